@@ -7,6 +7,7 @@ are timed beside `scipy.stats.fisher_exact` on a 2 × 2 table, which a whole ana
 """
 
 import argparse
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -100,7 +101,7 @@ def main() -> None:
             ours, baseline = best_time(build, budget=0.5), best_time(partial(group, data, keys), budget=0.5)
             lattice = "none"
             if "real" not in name:
-                lattice = duration(best_time(lambda _, d=design: integer_design(d, ()), design.lattices.clear, 0.2))
+                lattice = duration(best_time(lambda fresh: integer_design(fresh, ()), partial(replace, design), 0.2))
             print(
                 f"{name:<24}{rows:>11,}{len(design.X):>11,}{duration(ours):>11}{ours / rows * 1e9:>7.0f} ns"
                 f"{duration(baseline):>11}{ours / baseline:>7.2f}{lattice:>11}"

@@ -16,12 +16,13 @@ from _timing import best_time, duration, machine
 from scipy.stats import random_table
 
 import exactlogit as xl
+from exactlogit._algorithms.tables._loops import Enumeration
+from exactlogit._algorithms.tables.reference_set import ReferenceSet
 from exactlogit._conditional.problem import reduce
 from exactlogit._design import integer_design
 from exactlogit._runtime.job import Job
 from exactlogit._runtime.options import read_options
-from exactlogit.gof._exact._loops import Enumeration
-from exactlogit.gof._exact.methods import METHODS, ReferenceSet
+from exactlogit.gof._exact.methods import METHODS
 
 # Formula, trials, and the p-value from an independent program: a count, or a long simulation for the last three.
 EXAMPLES = {

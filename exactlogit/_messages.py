@@ -1,12 +1,27 @@
-"""Pieces of error messages."""
+"""Notes, and pieces of error messages."""
 
 import difflib
 import math
 import unicodedata
 from collections.abc import Iterable, Sequence
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
+
+NOT_AVAILABLE = "n/a"
+_LARGEST_LOG = 700.0  # its exponential is near the end of the range of floats
+
+
+class Note(NamedTuple):
+    """Something that the reader of a result should know. A manuscript prints only its `text`."""
+
+    text: str  # whole sentences without Python or timings, in which a coefficient's name is in backticks
+    advice: str = ""  # more sentences, for the analyst who ran the call
+    warns: bool = False  # whether the call also gives it as a warning
+
+    def __str__(self) -> str:
+        return f"{self.text} {self.advice}".strip()
 
 
 def show(value: object) -> str:
@@ -43,6 +58,28 @@ def suggestion(wanted: str, names: Iterable[str], noun: str, most: int = 12) -> 
     """A sentence or two that offer the nearest of `names` and list the first `most`. `noun` is their plural."""
     names = list(names)
     return f"{did_you_mean(wanted, names)}The {noun} are {listing(names, most)}." if names else f"There are no {noun}."
+
+
+def format_number(value: float, digits: int = 4) -> str:
+    """`digits` significant digits, or all those before the point; `inf`, `-inf` and `n/a` for what is not finite."""
+    if math.isnan(value):
+        return NOT_AVAILABLE
+    if math.isinf(value):
+        return "inf" if value > 0 else "-inf"
+    if value == 0:
+        return "0"
+    scientific = f"{value:.{digits - 1}e}"
+    exponent = int(scientific.partition("e")[2])
+    return f"{value:.{max(0, digits - 1 - exponent)}f}" if -4 <= exponent < 6 else scientific
+
+
+def format_exp(log_value: float, digits: int = 4) -> str:
+    """exp(`log_value`) as `format_number` shows it, even if that is too large or too small for a float."""
+    if not _LARGEST_LOG < abs(log_value) < math.inf:
+        return format_number(math.exp(log_value), digits)
+    exponent, fraction = divmod(log_value / math.log(10), 1)
+    mantissa, _, carry = f"{10**fraction:.{digits - 1}e}".partition("e")
+    return f"{mantissa}e{int(exponent) + int(carry):+}"
 
 
 def format_count(count: int, noun: str, plural: str | None = None) -> str:

@@ -17,7 +17,7 @@ typedef struct {
 } xl_move;
 
 /* The last `length` groups. If every `across` is 0 the plane is one line, and if `length` is 0 it is one point.
- * exactlogit/gof/_exact/plane.py finds all this, and checks that no sum passes 2^62. */
+ * exactlogit/_algorithms/tables/plane.py finds all this, and checks that no sum passes 2^62. */
 typedef struct {
     int64_t length, moving; /* the first `moving` moves are those with along != 0 */
     const xl_move *moves;

@@ -11,6 +11,7 @@
 #define PROOF_STEP 0.5   /* any bound below 1 proves the maximum finite; half allows for rounding */
 #define WEAK_PIVOT 1e-5  /* with a pivot this small, the normal equations have lost ten digits */
 #define FAR_ETA 300.0    /* weights are computed no further out than this, so that they never vanish */
+#define FAR_ABOVE 5.0    /* an ordinary start has no log mean this far above the log of its stratum's total */
 #define BATCH 4          /* rows added to the normal equations at a time */
 
 typedef struct {
@@ -214,12 +215,30 @@ static void fit_linked_counts(xl_newton *fit)
         fit->eta[g] = fit->move[g] + fit->offset[g];
 }
 
+/* Newton's method lowers a Poisson mean that is far too large by only a factor e in each step. So a stratum that starts
+ * with one, as extreme offsets can make it, is lowered until its largest mean is its total count. */
+static void lower_huge_means(xl_newton *fit)
+{
+    for (int64_t s = 0; s < fit->strata; s++) {
+        double largest = -INFINITY, total = 0.5;
+        for (int64_t g = fit->starts[s]; g < run_end(fit, s); g++) {
+            largest = fmax(largest, fit->eta[g]);
+            total += fit->events[g];
+        }
+        const double excess = largest - log(total);
+        for (int64_t g = fit->starts[s]; excess > FAR_ABOVE && g < run_end(fit, s); g++)
+            fit->eta[g] -= excess;
+    }
+}
+
 void xl_newton_start(xl_newton *fit, int given)
 {
     if (given)
         xl_clear(fit->move, fit->groups);
     else
         fit_linked_counts(fit);
+    if (!fit->trials)
+        lower_huge_means(fit);
     fit->finite = 1;
     for (int64_t g = 0; g < fit->groups; g++)
         fit->finite &= 0 < fit->events[g] && fit->events[g] < trials_of(fit, g);

@@ -1,4 +1,4 @@
-"""What the approximations share: their place in the registry, and a search along the profile of a likelihood.
+"""What the approximations share: their cost, and a search along the profile of a likelihood.
 
 The profile at β is the maximum of the likelihood over the nuisance coefficients, with the coefficient of interest held
 at β. Here β is a coordinate of a `RealProblem`, so its standard error is usually of order 1.
@@ -6,17 +6,17 @@ at β. Here β is a coordinate of a `RealProblem`, so its standard error is usua
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 from scipy.special import chdtrc
 
 from exactlogit._calibration import approximations as costs
 from exactlogit._conditional.question import Question
-from exactlogit._conditional.real import RealProblem
 from exactlogit._likelihood.objective import Point
+from exactlogit._messages import Note
 from exactlogit._runtime.job import Cost, Job
-from exactlogit._types import Floats, Ints
 
-from .base import Accuracy, Algorithm, Distribution, Estimate, NoAnswer, RawTest, WorkPlan
+from .base import CannotAnswer, RawTest, Tests, WorkPlan
 
 # The equations are on the scale of a normal deviate, and nearly linear. Both methods converge faster than linearly, so
 # a last step from a value this near to 0 leaves an error of about 1e-8.
@@ -30,57 +30,29 @@ LEAST_TAIL = 1e-300
 NOT_CONVERGED = "its equations could not be solved, as happens when a covariate or an offset has an extreme value"
 
 
-class Approximation(Algorithm):
-    """An algorithm that takes any real columns, and needs no plan beyond its cost."""
-
-    accuracy: Accuracy = "approximate"
-    automatic = False
-
-    def unsupported(self, question: Question) -> str | None:
-        return None
-
-    def plan(self, question: Question, job: Job, rival_seconds: float) -> WorkPlan:
-        groups, columns = question.design.X.shape
-        evaluation = groups * (costs.GROUP_SECONDS + costs.PRODUCT_SECONDS * columns**2)
-        evaluation *= 1 if question.design.stratum is None else costs.STRATA_FACTOR
-        memory = 8 * groups * (costs.MATRIX_COPIES * columns + costs.VECTORS)
-        return WorkPlan(self, question, Cost(costs.FIXED_SECONDS + costs.EVALUATIONS * evaluation, memory))
+def plan_approximation(run: Callable[[Question, Job], Tests], question: Question) -> WorkPlan:
+    """An approximation takes any real columns, and needs no plan beyond its cost."""
+    groups, columns = question.design.X.shape
+    evaluation = groups * (costs.GROUP_SECONDS + costs.PRODUCT_SECONDS * columns**2)
+    evaluation *= 1 if question.design.stratum is None else costs.STRATA_FACTOR
+    memory = 8 * groups * (costs.MATRIX_COPIES * columns + costs.VECTORS)
+    cost = Cost(costs.FIXED_SECONDS + costs.EVALUATIONS * evaluation, memory)
+    return WorkPlan(cost, partial(_run_in_memory, run, question, memory))
 
 
-class ApproximateDistribution(Distribution):
-    """Gives estimates, limits and tests in the user's units, but no list of values."""
-
-    on_grid = False
-    complete = False
-
-    def __init__(self, problem: RealProblem) -> None:
-        self._problem, self._scale = problem, float(problem.scale[0, -1])
-
-    def weights(self, job: Job) -> tuple[Ints, Floats]:
-        raise ValueError(
-            "An approximation does not list the values of the statistic. Only an exact method does: try "
-            'method="auto", with `decimals=` if a covariate has no grid.'
-        )
-
-    def log_scale(self, job: Job) -> float:
-        return float(self.weights(job)[1].sum())
-
-    def cmle(self, job: Job) -> Estimate:
-        raise ValueError('Only "saddlepoint" approximates the conditional estimate, and only for one coefficient.')
-
-    def limit(self, job: Job, side: int, tail_prob: float, mid: bool) -> Estimate:
-        raise ValueError("A confidence limit is for one coefficient.")
-
-    def variance(self, job: Job, beta: float) -> float:
-        raise ValueError("A standard error is for one coefficient.")
+def _run_in_memory(
+    run: Callable[[Question, Job], Tests], question: Question, memory: float, job: Job, rival_seconds: float
+) -> Tests:
+    job.check_room(memory)
+    return run(question, job)
 
 
 def approximate_test(
-    statistic: float, log_pvalues: tuple[float, float], df: int, asymptotic: float, caution: str = ""
+    statistic: float, log_pvalues: tuple[float, float], df: int, asymptotic: float, *notes: Note
 ) -> RawTest:
     """A test whose error is unknown, from the logarithms of its p-value and its mid-p value."""
     log_pvalue, log_midp = (min(float(value), 0.0) for value in log_pvalues)
-    return RawTest(statistic, log_pvalue, log_midp, df, float(asymptotic), math.nan, caution)
+    return RawTest(statistic, log_pvalue, log_midp, df, float(asymptotic), math.nan, notes)
 
 
 def log_chi_square_tail(statistic: float, df: int) -> float:
@@ -128,4 +100,4 @@ def find_root(
         x, longest = x + step, GROWTH * max(abs(step), min(width, longest / GROWTH))
         falls = (previous - value) * step > 0 and math.isfinite(previous - value)
         width, near = (step / (previous - value), NEAR_FOR_SECANT) if falls else (GROWTH * width, AT_ROOT)
-    raise NoAnswer(NOT_CONVERGED)
+    raise CannotAnswer(NOT_CONVERGED)

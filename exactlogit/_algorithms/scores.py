@@ -5,36 +5,94 @@ statistics under the null hypothesis, given the nuisance statistics. The score t
 values whose score is at least that of the observed one.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from exactlogit._conditional.integer_linalg import adjugate, gram, independent_columns
+from exactlogit._likelihood.basis import triangular_factor
 from exactlogit._types import Floats, Ints
+
+_WELL_CONDITIONED = 1e6  # past this, another basis is tried
+_LARGEST_LOG = 250.0  # of a slope; the square of a distance is then still a float
+_BLOCK = 2**14  # values that are worked on at once, which keeps the memory small
+_RESIDUE = 1e-9  # a coordinate this small, beside the terms that it is the sum of, is a zero lost to rounding
 
 
 @dataclass(frozen=True)
 class Scores:
-    distances: Floats  # the square root of each value's score; NaN if the covariance is too near singular for doubles
+    """Far from the null hypothesis a score can pass the range of floats, so the distances have a unit of their own."""
+
+    distances: Floats  # the root of each value's score; NaN if the covariance is too near singular for doubles
+    unit: float  # the distance of a score of 1
+    score: float  # of the observed value
     condition: float  # how much the distances magnify relative errors in the probabilities
     basis: list[int]  # columns that span the values; their number is the degrees of freedom
+    slopes: Floats  # for each of those columns, about the most that a change of 1 in it moves a distance
+
+    def greatest_change(self, errors: Floats) -> float:
+        """About the most that these errors in the columns, and what they do to the covariance, move a distance."""
+        return float(errors @ self.slopes) * math.sqrt(self.condition)
 
 
-def scores(points: Ints, log_probabilities: Floats) -> Scores:
-    """`points` includes the observed value, 0. Where they lie in a subspace, the score is taken within it."""
-    basis = [0] if points.shape[1] == 1 else independent_columns(gram(points))
-    centred = (points - points[log_probabilities.argmax()])[:, basis].astype(np.float64)
-    centred -= np.exp(log_probabilities) @ centred
-    weighted = centred * np.exp(log_probabilities / 2)[:, None]
+def scores(points: NDArray[Any], log_probabilities: Floats) -> Scores:
+    """`points` includes the observed value, 0. If they are integers in a subspace, the score is taken within it."""
+    whole = points.shape[1] > 1 and points.dtype.kind == "i"
+    basis = independent_columns(gram(points)) if whole else list(range(points.shape[1]))
+    observed = int((~points.any(axis=1)).argmax())
+    from_mode = points[:, basis].astype(np.float64, copy=False)
+    from_mode -= from_mode[log_probabilities.argmax()].copy()
+    found = _standardised(from_mode, log_probabilities, observed, basis)
+    if found.condition < _WELL_CONDITIONED:
+        return found
+    other = _standardised(_by_likeliest_values(from_mode, log_probabilities), log_probabilities, observed, basis)
+    return min(found, replace(other, slopes=found.slopes), key=lambda each: each.condition)
+
+
+def _standardised(from_mode: Floats, log_probabilities: Floats, observed: int, basis: list[int]) -> Scores:
+    """Each column is divided by about its standard deviation, which is held as a logarithm as it can underflow."""
+    log_roots, count = log_probabilities / 2, from_mode.shape[1]
+    log_scales = np.array([log_roots[column != 0].max(initial=-np.inf) for column in from_mode.T])
+    blocks = [slice(start, start + _BLOCK) for start in range(0, len(from_mode), _BLOCK)]
+
+    def weighted(block: slice) -> Floats:
+        return from_mode[block] * np.exp(np.minimum(log_roots[block, None] - log_scales, 0))
+
     with np.errstate(all="ignore"):
-        scales = np.abs(weighted).max(axis=0)
-        if not scales.min() > 0:
-            return Scores(np.full(len(points), np.nan), np.inf, basis)
-        _, lengths, axes = np.linalg.svd(np.linalg.qr(weighted / scales, mode="r"))
-        distances = np.linalg.norm((centred / scales) @ (axes.T / lengths), axis=1)
-        return Scores(distances, float(lengths[0] / lengths[-1]) ** 2, basis)
+        mean, factor = sum(np.exp(log_roots[block]) @ weighted(block) for block in blocks), np.zeros((0, count))
+        for block in blocks:
+            factor = triangular_factor(np.vstack([factor, weighted(block) - np.exp(log_roots[block, None]) * mean]).T)
+        sizes = np.linalg.norm(factor, axis=0)
+        if not (np.isfinite(sizes) & (sizes > 0)).all():
+            return Scores(np.full(len(from_mode), np.nan), 1.0, math.nan, math.inf, basis, sizes)
+        _, lengths, axes = np.linalg.svd(factor / sizes)
+        log_unit = float(log_scales[from_mode[observed] != 0].min(initial=0))
+        unit, slopes = math.exp(log_unit), np.exp(np.minimum(log_unit - log_scales, _LARGEST_LOG)) / sizes
+        standardised = ((from_mode[block] * slopes - unit * mean / sizes) @ (axes.T / lengths) for block in blocks)
+        distances = np.concatenate([np.linalg.norm(part, axis=1) for part in standardised])
+        condition = float((lengths[0] / lengths[-1]) ** 2)
+        return Scores(distances, unit, float((distances[observed] / unit) ** 2), condition, basis, slopes)
+
+
+def _by_likeliest_values(from_mode: Floats, log_probabilities: Floats) -> Floats:
+    """The coordinates in a basis of values, each the likeliest that is outside the span of those before it.
+
+    No likelier value then has that coordinate, so the covariance is nearly diagonal however its sizes differ.
+    """
+    coordinates = from_mode.copy()
+    for j in range(coordinates.shape[1]):
+        row = coordinates[np.where(coordinates[:, j:].any(axis=1), log_probabilities, -np.inf).argmax()].copy()
+        pivot = j + int(np.abs(row[j:]).argmax())
+        if not row[pivot]:
+            break
+        own = coordinates[:, pivot] / row[pivot]
+        changed = coordinates - np.outer(own, row)
+        coordinates = np.where(np.abs(changed) > _RESIDUE * np.abs(coordinates), changed, 0.0)
+        coordinates[:, pivot], coordinates[:, j] = coordinates[:, j].copy(), own
+    return coordinates
 
 
 def integer_scores(points: Ints, counts: NDArray[Any], wanted: Ints, prime: int | None) -> list[int] | None:

@@ -10,7 +10,11 @@ from typing import Protocol
 
 from scipy.special import chdtrc
 
-from .base import RawTest
+from exactlogit._types import Floats
+
+from .base import NEAR_TIE, RawTest
+from .log_counts import log_sum
+from .scores import Scores
 
 
 class TailSums(Protocol):
@@ -33,13 +37,38 @@ def tail_test(counts: TailSums, kind: str) -> tuple[RawTest, int]:
     tails = {1: log_pvalues(above - log_total, tied - log_total), -1: log_pvalues(below - log_total, tied - log_total)}
     side = {"greater": 1, "less": -1}.get(kind) or (1 if above <= below else -1)
     mean, variance = counts.moments()
-    z = -mean / math.sqrt(variance) if variance > 0 else math.nan
+    z = math.copysign(math.sqrt(score_of(mean, variance)), -mean)
     if kind == "central":
         log_pvalue, log_midp = (math.log(2) + log_tail for log_tail in tails[side])
         asymptotic = math.erfc(abs(z) / math.sqrt(2))
     else:
         (log_pvalue, log_midp), asymptotic = tails[side], math.erfc(side * z / math.sqrt(2)) / 2
     return RawTest(math.nan, min(log_pvalue, 0.0), min(log_midp, 0.0), 1, asymptotic), side
+
+
+def two_sided_test(
+    kind: str, log_probabilities: Floats, observed: int, ranks: Floats, found: Scores, log_unproved: float = -math.inf
+) -> RawTest:
+    """The score or probability test of listed values, whose `ranks` are 1 if more extreme, 0 if tied and -1 otherwise.
+
+    `log_unproved` is the log probability of the values that are counted as ties without a proof.
+    """
+    log_pvalue, log_midp = log_pvalues(*(log_sum(log_probabilities[ranks == rank]) for rank in (1, 0)))
+    df = len(found.basis)
+    return RawTest(
+        statistic=found.score if kind == "score" else math.exp(log_probabilities[observed]),
+        log_pvalue=log_pvalue if (ranks < 0).any() else 0.0,
+        log_midp=log_midp,
+        df=df,
+        asymptotic_pvalue=chi_square_tail(found.score, df),
+        error=math.exp(log_unproved),
+        notes=(NEAR_TIE,) if log_unproved > -math.inf else (),
+    )
+
+
+def score_of(mean: float, variance: float) -> float:
+    """The score of the observed value, 0. Far from the null hypothesis the variance underflows, and it is infinite."""
+    return mean * mean / variance if variance > 0 else math.inf
 
 
 def chi_square_tail(score: float, df: int) -> float:

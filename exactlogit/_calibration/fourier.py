@@ -25,12 +25,10 @@ USUAL_TOTALS = 5.5
 USUAL_WINDOWS = 3.0
 USUAL_JOINT_WINDOWS = 1.6  # for a joint test, whose one window must be finer if the p-value is small
 
-# A kernel that takes longer than these repays the bound on the largest probability, the search for a root lattice, or a
-# try of another bound or order for the walk.
+# A kernel that takes longer than these repays the bound on the largest probability, or the search for a root lattice.
 PEAK_BOUND_SECONDS = 4e-4
 ROOT_LATTICE_SECONDS = 6e-3
 ROOT_LATTICE_PER_GROUP = 3e-5
-VARIANT_SECONDS = 0.05
 
 # The kernel's work is estimated by walking a sample of the grid.
 MANY_ENTRIES = 600  # with more groups times columns, a cruder estimate comes first

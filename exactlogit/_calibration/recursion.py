@@ -20,7 +20,6 @@ PER_HASHED_PAIR = (2.5e-8, 8e-8)  # of states whose product goes to a hash table
 CACHED_VALUES = 5e4
 PER_HASHED_VALUE = 3e-7
 PER_VALUE = 8e-7  # of the statistics of interest: sorting it, and the passes for a test, an estimate and limits
-VALUE_WORDS = 16
 PER_SORTED_STATE = 1.5e-6  # of halves that are not multiplied: sorting it, and the passes for an estimate and limits
 SORTED_STATE_WORDS = 8
 
@@ -47,3 +46,8 @@ LONGEST_SEARCH = 1.0  # but no more than this, so that hopeless work is refused 
 PER_TRIAL = 2e-4  # trying one order takes this,
 PER_TRIAL_GROUP = 6e-7  # and this for each group,
 PER_TRIAL_ENTRY = 2e-8  # and this for each group and pair of columns
+
+
+def value_bytes(statistics: int) -> int:
+    """The memory for each listed value, at the peak of sorting it and of a test."""
+    return 8 * (12 + 2 * statistics)

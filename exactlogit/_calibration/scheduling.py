@@ -14,8 +14,8 @@ SIDE_BY_SIDE_LONGEST = 1.0
 LISTING_SECONDS = 5.0  # "auto" spends this long on a complete count when the values themselves are asked for
 NEAR_TIE_SECONDS = 60.0  # and this long on one that would only settle a near tie
 
-# "best" divides its budget equally among the coefficients of a call, and does exact work for one if that is estimated
-# to take at most this part of its share on one core. The rest allows for estimates that are too low.
+# "best" has this budget by default, and does exact work that is estimated to take at most this part of it on one core.
+# The rest allows for estimates that are too low.
 BEST_SECONDS = 5.0
 BEST_PLANNED_SHARE = 0.6
 BEST_OVERRUN = 1.5  # times the budget, after which exact work that is still running gives way to an approximation
@@ -28,6 +28,9 @@ PREDICTION_SHARES = 10  # a predicted row gets this part of the budget, however 
 # caller has named an `rtol`, it gets the closest bound that takes at most the second.
 REAL_COUNT_SECONDS = 20.0
 REAL_BOUND_SECONDS = 10.0
+
+# If there are more Poisson events than this, and other exact work would take this long, the counts are cut off.
+MANY_EVENTS, TRUNCATING_SECONDS = 100_000, 1.0
 
 PLANNING_SECONDS = 0.025  # planning takes about as long as the work itself, up to this
 SERIAL_SECONDS = 0.2  # about this much of any work is in Python, or in steps too short to share among workers

@@ -21,6 +21,7 @@ from scipy.special import gammaln
 from exactlogit._families import BINOMIAL, Family
 from exactlogit._likelihood import distinct_strata
 from exactlogit._likelihood.strata import runs
+from exactlogit._runtime.polling import poll
 from exactlogit._types import Bools, Floats, Ints
 
 from .problem import Problem
@@ -138,6 +139,7 @@ def _split(columns: Ints, stratum: Ints, candidates: list[int]) -> tuple[Ints, l
     """Replace by a new block each column that varies in one block only, and has two values there."""
     codes, left, progress = stratum.copy(), candidates.copy(), True
     while progress:
+        poll()
         progress = False
         for j in left.copy():
             reference = np.zeros(codes.max() + 2, np.int64)

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from exactlogit._types import Floats, Ints
+from exactlogit._runtime.polling import poll
+from exactlogit._types import Ints
 
 _EXACT_IN_DOUBLES = 2.0**53
 _FEW_COLUMNS = 12
@@ -19,19 +20,24 @@ def gram(rows: Ints) -> list[list[int]]:
     """The Gram matrix XᵀX of X = `rows`. It has the same null space as X, and is small however many rows X has."""
     real = rows.astype(np.float64)
     product = real.T @ real
-    if product.max(initial=0) < _EXACT_IN_DOUBLES:
+    large = product.diagonal() >= _EXACT_IN_DOUBLES  # a product of two other columns is no larger than their squares
+    if not large.any():
         return product.astype(np.int64).tolist()
-    exact = rows.astype(object)
-    return (exact.T @ exact).tolist()
+    exact, result = rows.astype(object), np.where(large | large[:, None], 0, product).astype(np.int64).astype(object)
+    for j in np.flatnonzero(large):
+        poll()
+        result[j] = result[:, j] = exact[:, j] @ exact
+    return result.tolist()
 
 
 def independent_columns(square: list[list[int]]) -> list[int]:
     """Given a Gram matrix, the columns that are not combinations of earlier ones (Bareiss's elimination)."""
-    if len(square) > _FEW_COLUMNS and _clearly_independent(np.array(square, np.float64)):
-        return list(range(len(square)))
+    if _clearly_independent(square):
+        return [j for j, row in enumerate(square) if row[j]]
     rows, kept, previous = [row[:] for row in square], [], 1
     for i, pivot_row in enumerate(rows):
         if pivot := pivot_row[i]:
+            poll()
             kept.append(i)
             for j in range(i + 1, len(rows)):
                 factor = pivot_row[j]
@@ -42,10 +48,16 @@ def independent_columns(square: list[list[int]]) -> list[int]:
     return kept
 
 
-def _clearly_independent(square: Floats) -> bool:
-    """Whether floating point proves the Gram matrix regular, which spares an elimination whose numbers grow long."""
-    lengths = np.sqrt(square.diagonal())
-    return bool(lengths.all() and np.linalg.eigvalsh(square / lengths / lengths[:, None])[0] > _CLEAR_EIGENVALUE)
+def _clearly_independent(square: list[list[int]]) -> bool:
+    """Whether floating point proves the columns that are not 0 independent. That spares a long elimination."""
+    if len(square) <= _FEW_COLUMNS:
+        return False
+    real = np.array(square, np.float64)
+    used = np.flatnonzero(real.diagonal())
+    lengths = np.sqrt(real.diagonal()[used])
+    return bool(
+        np.linalg.eigvalsh(real[np.ix_(used, used)] / lengths / lengths[:, None]).min(initial=1) > _CLEAR_EIGENVALUE
+    )
 
 
 def annul(basis: list[list[int]], values: list[int]) -> list[int]:
@@ -53,6 +65,7 @@ def annul(basis: list[list[int]], values: list[int]) -> list[int]:
 
     The form has these `values` on the vectors of the basis. The one vector that is removed is returned.
     """
+    poll()
     index = min((i for i, value in enumerate(values) if value), key=lambda i: abs(values[i]))
     pivot, leaving = values[index], basis[index]
     for i, value in enumerate(values):
@@ -69,8 +82,10 @@ def identity(size: int) -> list[list[int]]:
 
 def null_space(rows: Ints) -> list[list[int]]:
     """A basis of the integer vectors v with rows @ v = 0."""
-    basis = identity(rows.shape[1])
-    for row in gram(rows):
+    basis, square = identity(rows.shape[1]), gram(rows)
+    if _clearly_independent(square):
+        return [vector for j, vector in enumerate(basis) if not square[j][j]]
+    for row in square:
         entries = [(j, entry) for j, entry in enumerate(row) if entry]  # few, for the columns of a factor
         values = [sum(entry * vector[j] for j, entry in entries) for vector in basis]
         if any(values):
@@ -86,6 +101,7 @@ def last_step(rows: Ints) -> int:
     size = rows.shape[1]
     echelon = [[0] * size for _ in range(size)]
     for row in rows.tolist():
+        poll()
         for i in range(size):
             while row[i]:  # Euclid's algorithm on rows
                 times = echelon[i][i] // row[i]
@@ -100,6 +116,7 @@ def adjugate(square: list[list[int]]) -> list[list[int]] | None:
     size, previous = len(square), 1
     rows = [row + unit for row, unit in zip(square, identity(size), strict=True)]
     for i in range(size):
+        poll()
         pivot = rows[i][i]
         if not pivot:
             return None

@@ -57,7 +57,8 @@ class Keys:
         for column, (word, place) in zip(columns, self.places.tolist(), strict=False):
             digits = codes[:, word].view(np.int64)
             points[:, column] = digits if len(columns) == 1 else digits // place % self.values[column]
-        return points + self.least
+        points += self.least
+        return points
 
 
 @dataclass(frozen=True)

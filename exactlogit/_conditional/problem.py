@@ -21,6 +21,9 @@ from exactlogit._types import Bools, Floats, Ints
 from .integer_linalg import gram, independent_columns, null_space
 
 _DIRECTION_DIGITS = 2**40  # a separating direction is rounded to this many parts before it is checked
+_LONG = 16  # steps; a column that spans fewer is not worth shortening
+_CLEAR_GAIN = 4  # a column is changed only if that makes it so many times shorter
+_MOST_SHORTENED = 24  # a problem with more long columns is out of exact reach anyway
 
 
 @dataclass(frozen=True)
@@ -117,6 +120,7 @@ def reduce(design: IntegerDesign, remove_separated: bool = True) -> tuple[Proble
         stratum = np.repeat(np.arange(len(starts)), sizes)
         columns -= np.repeat(columns[starts], sizes, axis=0)
     given = design.nuisance.shape[1]
+    _shorten(columns, given)
     independent = independent_columns(gram(columns))
     problem = Problem(
         nuisance=columns[:, [j for j in independent if j < given]],
@@ -131,6 +135,25 @@ def reduce(design: IntegerDesign, remove_separated: bool = True) -> tuple[Proble
         offset=None if design.offset is None else design.offset[kept],
     )
     return problem, fit
+
+
+def _shorten(columns: Ints, given: int) -> None:
+    """Subtract from each long column the whole multiples of short nuisance columns that it mostly consists of.
+
+    The first `given` columns are the nuisance ones. This shifts a statistic by a constant, and so changes no answer. It
+    takes the origin out of a product such as year × treatment, whose length would otherwise mislead the planners.
+    """
+    lengths = np.abs(columns).max(axis=0, initial=0)
+    for j in np.argsort(lengths, kind="stable")[np.sort(lengths) >= _LONG][:_MOST_SHORTENED].tolist():
+        short = columns[:, np.flatnonzero(_CLEAR_GAIN * lengths[:given] <= lengths[j])]
+        if short.size:
+            weights = np.rint(np.linalg.lstsq(short.astype(np.float64), columns[:, j], rcond=None)[0])
+            if (
+                _CLEAR_GAIN * np.abs(columns[:, j] - short @ weights).max() <= lengths[j]
+                and np.abs(weights).max() < 2 * lengths[j]
+            ):
+                columns[:, j] -= short @ weights.astype(np.int64)
+                lengths[j] = np.abs(columns[:, j]).max()
 
 
 def _proved_separated(design: IntegerDesign, fit: GlmFit) -> Bools:

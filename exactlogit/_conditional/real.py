@@ -9,12 +9,12 @@ ones that an exact method conditions on (Mehta and Patel 1995, section 3.4).
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
+from exactlogit._design.design import Design, once_per_design
 from exactlogit._design.lattice import find_grid
-from exactlogit._design.roundoff import EPSILON, is_single
+from exactlogit._design.roundoff import is_single
 from exactlogit._likelihood.glm import fit_scaled
 from exactlogit._likelihood.groups import GroupedData
 from exactlogit._likelihood.strata import Strata
@@ -22,14 +22,20 @@ from exactlogit._likelihood.whitened import WhitenedLikelihood
 from exactlogit._types import Floats
 
 from .question import Question
+from .target import Target
 
 MOST_STEPS = 10**6  # a grid with more steps than this is as good as none
 CLEAR_SHARE = 1e-3  # a coordinate that is this share of the largest is not rounding error
-CANCELLED = 64 * EPSILON  # a sum this small beside its terms is a zero lost to rounding
+
+
+@once_per_design
+def likelihood_of(design: Design) -> WhitenedLikelihood:
+    """All the questions put to one design share its likelihood."""
+    return WhitenedLikelihood(GroupedData.of(design).informative())
 
 
 class RealProblem:
-    """The coefficients `C`β of a likelihood.
+    """The target Cβ in a likelihood.
 
     Attributes
     ----------
@@ -41,8 +47,9 @@ class RealProblem:
         Cβ is this matrix times the coordinates of interest. For a single coefficient it is positive.
     """
 
-    def __init__(self, likelihood: WhitenedLikelihood, C: Floats, has_intercept: bool) -> None:
-        self.likelihood, self._C, self._has_intercept = likelihood, C, has_intercept
+    def __init__(self, likelihood: WhitenedLikelihood, target: Target, has_intercept: bool) -> None:
+        self.likelihood, self._target, self._has_intercept = likelihood, target, has_intercept
+        C = self._C = target.matrix(likelihood.data.X.shape[1])
         rank, self.df = likelihood.rank, len(C)
         if rank < C.shape[1]:
             nuisance = self._nuisance_data().scaled()
@@ -63,16 +70,7 @@ class RealProblem:
 
     @classmethod
     def of(cls, question: Question) -> "RealProblem":
-        """All the questions put to one design share its likelihood."""
-        design, asked = question.design, question.asked
-        if (likelihood := design.lattices.get(WhitenedLikelihood)) is None:
-            likelihood = design.lattices[WhitenedLikelihood] = WhitenedLikelihood(GroupedData.of(design).informative())
-        if not isinstance(asked, tuple):
-            return cls(likelihood, asked, design.has_intercept)
-        if (problem := design.lattices.get((cls, asked))) is None:
-            C = np.eye(len(design.names)).take(asked, axis=0)
-            problem = design.lattices[cls, asked] = cls(likelihood, C, design.has_intercept)
-        return cast(RealProblem, problem)
+        return cls(likelihood_of(question.design), question.target, question.design.has_intercept)
 
     def without_separated_groups(self) -> "RealProblem":
         """Leave out the groups that the nuisance terms separate, whose counts conditioning fixes."""
@@ -86,7 +84,7 @@ class RealProblem:
         separated = fit_scaled(self._nuisance_data().scaled())[0].separated
         if not separated.any():
             return self
-        return RealProblem(WhitenedLikelihood(self.likelihood.data.rows(~separated)), self._C, self._has_intercept)
+        return RealProblem(WhitenedLikelihood(self.likelihood.data.rows(~separated)), self._target, self._has_intercept)
 
     @property
     def boundary(self) -> int:
@@ -120,14 +118,9 @@ class RealProblem:
         return 0.0 if grid is None or np.abs(grid.integers).max() > MOST_STEPS else grid.step
 
     def _nuisance_data(self) -> GroupedData:
-        """The model in which Cβ = 0. Each row of C eliminates one coefficient."""
-        X, C = self.likelihood.data.X, self._C
-        while len(C):
-            row, sizes = C[0], np.abs(X).max(axis=0, initial=0)
-            intercept = self._has_intercept and len(row) == self._C.shape[1] and row[0]
-            pivot = 0 if intercept else int((np.abs(row) / np.where(sizes > 0, sizes, 1)).argmax())
-            X, C = (_eliminate(matrix, row / row[pivot], pivot) for matrix in (X, C[1:]))
-        return replace(self.likelihood.data, X=X)
+        """The model in which Cβ = 0."""
+        X, columns = self._target.rewrite(self.likelihood.data.X, self._has_intercept)
+        return replace(self.likelihood.data, X=np.delete(X, columns, axis=1))
 
 
 def _reflection(normal: Floats) -> Floats:
@@ -135,11 +128,3 @@ def _reflection(normal: Floats) -> Floats:
     vector = normal / math.hypot(*normal.tolist())
     vector[-1] += math.copysign(1, vector[-1])
     return np.eye(len(vector)) - vector[:, None] * (vector / abs(vector[-1]))
-
-
-def _eliminate(matrix: Floats, ratios: Floats, pivot: int) -> Floats:
-    """Subtract from each column its ratio times the pivot column, and drop that column."""
-    if np.count_nonzero(ratios) > 1:
-        changed = matrix - np.outer(matrix[:, pivot], ratios)
-        matrix = np.where(np.abs(changed) > CANCELLED * np.abs(matrix), changed, 0.0)
-    return np.delete(matrix, pivot, axis=1)

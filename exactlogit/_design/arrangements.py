@@ -8,13 +8,12 @@ be thousands, and it gives the approximations the true conditional likelihood.
 """
 
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
 from exactlogit._families import BINOMIAL
 
-from .design import Design
+from .design import Design, once_per_design
 from .roundoff import merge_noise
 
 _FEWEST_STRATA = 5  # with fewer, their columns cost little
@@ -28,13 +27,10 @@ def as_matched_sets(design: Design) -> Design:
 
     Its groups no longer belong to rows of the data, so it serves only for inference on the coefficients.
     """
-    if not design.strata_columns:
-        return design
-    if as_matched_sets not in design.lattices:
-        design.lattices[as_matched_sets] = _restated(design)
-    return cast(Design, design.lattices[as_matched_sets] or design)
+    return (_restated(design) if design.strata_columns else None) or design
 
 
+@once_per_design
 def _restated(design: Design) -> Design | None:
     assert design.user_stratum is not None
     count, width = len(design.categories), len(design.names) - design.strata_columns
@@ -74,5 +70,4 @@ def _restated(design: Design) -> Design | None:
         stratum=groups[:, 0].astype(np.int64),
         offset=None,
         row_offset=None,
-        lattices={},
     )

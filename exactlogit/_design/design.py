@@ -5,9 +5,11 @@ each pattern's numbers of subjects and events (Mehta and Patel 1995, Statistics 
 `grouping.py` says how rows are merged in each family, and `categories.py` how a multinomial model is laid out.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from functools import wraps
+from typing import Any, Protocol, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +19,8 @@ from exactlogit._types import Floats, Ints, Term
 
 from .categories import CategoryLayout, Link
 from .terms import ColumnPart, Terms, find_columns, match_name
+
+Form = TypeVar("Form")
 
 
 class UserData(Protocol):
@@ -66,15 +70,11 @@ class Design:
     layout: CategoryLayout | None = None  # only a multinomial model has one
     aliases: Terms = field(default_factory=dict)  # other names for terms, such as "arm" for "C(arm, contr.sum)"
     rounded: Mapping[str, int] = field(default_factory=dict)  # what `decimals=` changed, with the places kept
-    lattices: dict[Any, Any] = field(default_factory=dict)  # filled when exact inference first asks
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
             if type(value) is np.ndarray:
                 value.setflags(write=False)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"lattices": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -88,6 +88,11 @@ class Design:
     def subjects(self) -> int:
         """The number of subjects or, for rates, of observations."""
         return int(self.row_trials.sum())
+
+    @property
+    def whole_weights(self) -> bool:
+        """Whether the weight of every table is a whole number of outcomes."""
+        return self.family.bounded and self.offset is None
 
     @property
     def stratified(self) -> bool:
@@ -158,3 +163,16 @@ class Design:
                 values = self.covariates[self.row_pattern, self.covariate_names.index(name)]
                 return np.where(self.row_pattern < 0, np.nan, values)
         return self.table.values(name_or_array)
+
+
+def once_per_design(build: Callable[[Design], Form]) -> Callable[[Design], Form]:
+    """Keep what `build` returns for as long as the design lives. It must not refer to the design itself."""
+    kept: WeakKeyDictionary[Design, Form] = WeakKeyDictionary()
+
+    @wraps(build)
+    def find(design: Design) -> Form:
+        if design not in kept:
+            kept[design] = build(design)
+        return kept[design]
+
+    return find

@@ -111,7 +111,6 @@ def split_by_category(
         offset=np.zeros(len(X)),
         row_offset=np.zeros(len(used)),
         has_intercept=False,
-        lattices={},
         row_pattern=row_pattern,
         terms=_terms_by_category(plain.terms, layout),
         aliases=_terms_by_category(plain.aliases, layout),
@@ -179,5 +178,4 @@ def _regrouped(design: Design, rows: Ints, events: Floats | Ints, changed: dict[
         **group_rows(design.family, columns, counts),
         stratum_labels=labels,
         rows_dropped=int(dropped),
-        lattices={},
     )

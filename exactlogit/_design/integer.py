@@ -17,15 +17,14 @@ from exactlogit._families import Family
 from exactlogit._messages import listing
 from exactlogit._types import Bools, Floats, Ints
 
-from .design import Design
+from .design import Design, once_per_design
 from .lattice import ColumnGrid, as_ratio, find_grid
 from .limits import MAX_STATISTIC
 from .patterns import is_whole
-from .roundoff import EPSILON, is_single
+from .roundoff import CANCELLED, is_single
 from .terms import describe_contrast
 
 _SPAN_DENOMINATOR = 5040  # weights that combine whole columns into an indicator are sought among multiples of 1/7!
-_CANCELLED = 64 * EPSILON  # a difference this small, relative to its operands, is a zero lost to rounding
 
 
 class _GridError(Exception):
@@ -133,15 +132,18 @@ def _stack(columns: list[Ints], groups: int) -> Ints:
 
 def _grid(design: Design, j: int, given: list[int], origin: Floats, stratum: Ints | None) -> ColumnGrid | None:
     """Column j on its coarsest grid, after any shift that the conditioning makes harmless."""
-    start = float(origin[j])
-    key = (j, stratum is None)
-    found = None if start else design.lattices.get(key)
-    if found is None:
-        found = _candidates(design, j, start, stratum)
-        if not start:
-            design.lattices[key] = found
-    grid, shifted, rows = found
+    start, key = float(origin[j]), (j, stratum is None)
+    known = {} if start else _known_candidates(design)
+    if key not in known:
+        known[key] = _candidates(design, j, start, stratum)
+    grid, shifted, rows = known[key]
     return shifted if shifted is not None and _spanned(design, given, origin, stratum, rows) else grid
+
+
+@once_per_design
+def _known_candidates(design: Design) -> dict[tuple[int, bool], tuple[ColumnGrid | None, ColumnGrid | None, Bools]]:
+    """The `_candidates` found so far, by column and by whether no constant is conditioned on."""
+    return {}
 
 
 def _candidates(
@@ -246,10 +248,10 @@ def integer_contrast(design: Design, C: Floats, ceilings: Ints | None = None) ->
         row = C[np.abs(C[:, 0]).argmax()]
         origin[1:] = row[1:] / row[0]
         moved = C - np.outer(C[:, 0], origin)
-        C = np.where(np.abs(moved) <= _CANCELLED * np.abs(C), 0.0, moved)
+        C = np.where(np.abs(moved) <= CANCELLED * np.abs(C), 0.0, moved)
     involved = np.flatnonzero(C.any(axis=0)).tolist()
     base, grids = _split(design, involved, origin, ceilings)
-    error = 2 * max((grid.error for grid in grids), default=0.0) + _CANCELLED
+    error = 2 * max((grid.error for grid in grids), default=0.0) + CANCELLED
 
     # With K the integer columns, the linear predictor is K @ theta and the contrast is A @ theta. Reducing [A | I]
     # gives [R | T] with the identity in R's pivot columns P, so K @ theta = K[:, P] @ T @ (A @ theta) + the rest.
@@ -290,7 +292,7 @@ def _reduce_rows(rows: list[list[Fraction]], width: int) -> tuple[list[list[Frac
             if other != i and row[pivot]:
                 changed = [a - row[pivot] * b for a, b in zip(row, rows[i], strict=True)]
                 rows[other] = [
-                    new if abs(new) > Fraction(_CANCELLED) * abs(old) else Fraction(0)
+                    new if abs(new) > Fraction(CANCELLED) * abs(old) else Fraction(0)
                     for new, old in zip(changed, row, strict=True)
                 ]
         pivots.append(pivot)

@@ -6,6 +6,7 @@ from exactlogit._types import Floats
 
 EPSILON = float(np.finfo(np.float64).eps)
 SINGLE_EPSILON = float(np.finfo(np.float32).eps)
+CANCELLED = 64 * EPSILON  # a difference this small, relative to its operands, is a zero lost to rounding
 SINGLE_CHANCE = 1e-4  # the accepted risk of seeing a pattern in float32 data, whose few digits allow no stricter one
 _SINGLE_DECIMAL = 2**22  # decimals up to this many units lie several float32 values apart
 _TEXT_NOISE = 32 * EPSILON  # of a number that was printed with 15 digits and read again, relative to it

@@ -1,103 +1,105 @@
-"""The solvers that a model keeps between calls, and the running of several at once."""
+"""A call's questions: refusing or answering them together, and what their results may ask later."""
 
-import copy
-import numbers
 from collections.abc import Hashable, Sequence
+from typing import Any, Generic, TypeVar
 
-from exactlogit._algorithms.select import samples
+from exactlogit._algorithms.base import NEAR_TIE
 from exactlogit._calibration.scheduling import SIDE_BY_SIDE_LEAST_TOTAL, SIDE_BY_SIDE_LONGEST
-from exactlogit._conditional.question import Asked, Question
-from exactlogit._design import Design
 from exactlogit._errors import warn
+from exactlogit._messages import quoted
 from exactlogit._runtime.job import ESTIMATE_MARGIN, Cost, Job
 from exactlogit._runtime.options import Options
 
-from .best import BestOptions, BestSolver
+from . import engine
+from .answers import Answer, Value
+from .policy import EXACT_ROUTES, Policy
 from .refusal import admit
-from .solver import Solver
+from .requests import Request
+from .work import Work
+
+Later = TypeVar("Later")
 
 
-class Analyses:
-    """A solver for each question that has been put to a design, so that a second call costs little."""
+class Analysis(Generic[Value]):
+    """An `answer`, and the means to ask more about its question. Nothing that is asked changes an earlier answer."""
 
-    def __init__(self, design: Design) -> None:
-        self._design = design
-        self._solvers: dict[Hashable, Solver] = {}
+    def __init__(self, answer: Answer[Value], work: Work, policy: Policy, options: Options) -> None:
+        self.answer, self.work, self.options = answer, work, options
+        self._policy = policy.declining(*answer.declined[len(policy.declined) :])  # so it starts at the same route
+        self._later: dict[Hashable, Answer[Any]] = {}
 
-    def solver(self, asked: Asked, options: Options, null: tuple[float, ...] = ()) -> Solver:
-        """The solver for this question, which may not have computed anything yet."""
-        key = _key(asked, options, null)
-        solver = self._solvers.get(key)
-        if isinstance(solver, BestSolver):
-            # This call's question may make it turn to an approximation, which must not change an earlier result.
-            solver = copy.copy(solver) if solver.reusable else None
-        if solver is None:
-            question = Question(self._design, asked, null)
-            solver = (
-                BestSolver(question, options.planned)
-                if isinstance(options, BestOptions)
-                else Solver(question, options.method)
-            )
-        if key is not None:
-            self._solvers[key] = solver
-        return solver
-
-    def solve_all(self, job: Job, questions: Sequence[Asked], tail_prob: float, tested: bool = False) -> list[Solver]:
-        """Find the estimate and both limits for each question, and if `tested` the central test.
-
-        Everything is planned before anything runs, so that a refusal wastes nothing.
-        """
-        options = job.options
-        solvers = [self.solver(asked, options) for asked in questions]
-        costs = admit(job, solvers)
-        seconds, parts = [cost.seconds for cost in costs], min(options.workers, len(solvers))
-        if len(solvers) > 1 and sum(seconds) > SIDE_BY_SIDE_LEAST_TOTAL:
-            job.subject = f"the exact work for {len(solvers)} coefficients"
-            job.announce(Cost(sum(seconds), max(cost.memory for cost in costs)))
-            if (
-                (options.executor is not None or max(seconds) < SIDE_BY_SIDE_LONGEST)
-                and all(ESTIMATE_MARGIN * parts * cost.memory < options.max_memory for cost in costs)
-                and not samples(options.method)
-            ):
-                solvers = job.map(_solve_side_by_side, [(solver, tail_prob, tested, parts) for solver in solvers])
-                self._solvers.update(zip((_key(asked, options) for asked in questions), solvers, strict=True))
-        for solver in solvers:
-            _solve(solver, tail_prob, tested, job)
-            warn_if_uninformative(solver, job)
-        return solvers
+    def ask(self, request: Request[Later]) -> Answer[Later]:
+        """The answer to another request, under the first call's limits. It may have to come from another route."""
+        if request not in self._later:
+            with Job(self.options) as job:
+                self._later.setdefault(request, engine.answer(self.work, request, self._policy.started(), job))
+        return self._later[request]
 
 
-def warn_if_uninformative(solver: Solver, job: Job) -> None:
-    for caution in (solver.why_single_value(),) if solver.single_value else solver.check_information(job):
-        warn(caution)
+def warn_of(answer: Answer[Any], earlier: Answer[Any] | None = None) -> None:
+    """Give the answer's warnings, except those that came with an `earlier` answer to its question."""
+    if earlier and earlier.exact and not answer.exact:
+        reasons = " ".join(str(note) for note in answer.notes if not note.warns)
+        warn(
+            f"This answer for {quoted(answer.question.names)} is from {answer.route.label}, unlike the first. {reasons}"
+        )
+    for note in answer.notes:
+        if note.warns and not (earlier and note in earlier.notes):
+            warn(str(note))
 
 
-def _key(asked: Asked, options: Options, null: tuple[float, ...] = ()) -> Hashable:
-    """What a kept solver must match. One that draws from the caller's own generator is not kept, and has no key."""
-    question = asked if isinstance(asked, tuple) else asked.tobytes(), null if any(null) else ()
-    key = question, options.method, options.rtol, options.rtol_given
-    if isinstance(options, BestOptions):
-        return key, options.planned
-    if not samples(options.method):
-        return key
-    repeatable = options.rng is None or isinstance(options.rng, numbers.Integral)
-    return (key, options.rng, options.draws) if repeatable else None
+def analyse(
+    works: Sequence[Work], request: Request[Value], policy: Policy, job: Job, shares: int = 0
+) -> list[Analysis[Value]]:
+    """Answer one request for each question. All are planned before any runs, so that a refusal wastes nothing.
+
+    They share the policy's budget by need. Given `shares`, each gets that part of it whatever the others need.
+    """
+    options, policies = job.options, [policy.started().shared_among(shares or len(works))] * len(works)
+    if len(works) > 1 and policy.gives_way and not shares:
+        policies = policies[0].with_time_left([exact_seconds(work, request, policies[0], job) for work in works])
+    known = [work.answers.get((request, each.allowed)) for work, each in zip(works, policies, strict=True)]
+    pieces = [(work, request, each) for work, each, old in zip(works, policies, known, strict=True) if old is None]
+    costs = admit(pieces, job) if len(pieces) > 1 or not policy.gives_way else []
+    seconds, parts = [cost.seconds for cost in costs], min(options.workers, len(pieces))
+    side_by_side = False
+    if len(pieces) > 1 and sum(seconds) > SIDE_BY_SIDE_LEAST_TOTAL:
+        job.subject = f"the exact work for {len(pieces)} coefficients"
+        job.announce(Cost(sum(seconds), max(cost.memory for cost in costs)))
+        side_by_side = (
+            (options.executor is not None or max(seconds) < SIDE_BY_SIDE_LONGEST)
+            and all(ESTIMATE_MARGIN * parts * cost.memory < options.max_memory for cost in costs)
+            and policy.method != "monte-carlo"  # it shares its own draws among the workers
+        )
+    if side_by_side:
+        found = iter(job.map(_answer_side_by_side, [(piece, parts) for piece in pieces]))
+    else:
+        found = (_answer(*piece, job) for piece in pieces)
+    answered = [next(found) if old is None else (old, work) for work, old in zip(works, known, strict=True)]
+    return [Analysis(answer, work, each, options) for (answer, work), each in zip(answered, policies, strict=True)]
 
 
-def _solve(solver: Solver, tail_prob: float, tested: bool, job: Job) -> None:
-    """Any of these questions may change the algorithm, and all the answers must then come from the new one."""
-    answered_by = None
-    while (current := solver.distribution(job)) is not answered_by:
-        answered_by = current
-        solver.estimate(job)
-        for side in (-1, 1):
-            solver.limit(job, side, tail_prob)
-        if tested:
-            solver.test(job, "central")
+def exact_seconds(work: Work, request: Request[Any], policy: Policy, job: Job) -> float:
+    """The least estimate of an exact route that has the memory it needs, whether or not it has the time."""
+    choice = engine.choose(work, request, policy, job)
+    costs = [
+        plan.work.cost
+        for plan in [*choice.accepted, *(plan for plan, _ in choice.skipped)]
+        if plan.route.name in EXACT_ROUTES
+    ]
+    return min((cost.seconds for cost in costs if cost.memory <= policy.allowed.memory), default=float("inf"))
 
 
-def _solve_side_by_side(piece: tuple[Solver, float, bool, int], job: Job) -> Solver:
-    solver, tail_prob, tested, parts = piece
-    with job.share(parts) as own:
-        _solve(solver, tail_prob, tested, own)
-    return solver
+def _answer(work: Work, request: Request[Value], policy: Policy, job: Job) -> tuple[Answer[Value], Work]:
+    """Another process works on a copy, so the work comes back too."""
+    found = engine.answer(work, request, policy, job)
+    if not any(each.by_clock for each in found.declined) and NEAR_TIE not in found.notes:  # else the limits mattered
+        work.remember((request, policy.allowed), found)
+    return found, work
+
+
+def _answer_side_by_side(
+    piece: tuple[tuple[Work, Request[Value], Policy], int], job: Job
+) -> tuple[Answer[Value], Work]:
+    with job.share(piece[1]) as own:
+        return _answer(*piece[0], own)

@@ -1,27 +1,45 @@
 """Why a distribution has one value only, and why one is too large: the cause, and what to try."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from exactlogit._conditional.question import Question
 from exactlogit._design import Design
 from exactlogit._design.integer import NoGrid, TooFine, UnboundedCounts, integer_design
 from exactlogit._likelihood.strata import runs
-from exactlogit._messages import format_count, format_names, quoted
+from exactlogit._messages import Note, format_count, format_exp, format_names, quoted
 
 USE_BEST = 'Use method="best", which is exact where it can be, and otherwise gives an approximation and says so.'
 
+_ROOT_ROUNDING = 1e-9  # an estimate this close to 0 is on neither side of it
 _MANY_STEPS = 20  # a covariate that spans more steps than this is worth naming as a cause of size
 _COLLINEAR = 1e-9  # of a column's length: what rounding can leave of it when it is a combination of others
 
 
-def why_single_value(question: Question, counted: bool) -> str:
+def wrong_side(design: Design, name: str, estimate: float, side: int) -> list[Note]:
+    """A note if a median unbiased estimate and the infinite limit, on this `side`, lie on different sides of 0.
+
+    At an end of the support that estimate is the β that gives the observed value a probability of 0.5. If the observed
+    value is more probable than that when β = 0, the estimate points away from the data: no events among 3 exposed
+    subjects and 5 among 1,000 others give an odds ratio of 54. An intercept compares nothing, so it has no wrong side.
+    """
+    if not side * estimate < -_ROOT_ROUNDING:
+        return []
+    text = (
+        f"The median unbiased {design.family.words.ratio} of `{name}` is {format_exp(estimate, 3)}, although the "
+        f"maximum likelihood estimate is {'0' if side < 0 else 'infinite'}. Data this extreme are likely even without "
+        "an effect, so the estimate does not show its direction."
+    )
+    return [Note(text, "Report the interval instead.", warns=True)]
+
+
+def why_single_value(question: Question, counted: bool) -> Note:
     """`counted`: whether an exact method found this, so that conditioning on fine covariates may be the cause."""
+    cause, advice = why_outcome_is_fixed(question) or _why_statistic_is_fixed(question, counted)
+    return Note(f"The data say nothing about {quoted(question.names)} given the other terms: {cause}.", advice, True)
+
+
+def _why_statistic_is_fixed(question: Question, counted: bool) -> tuple[str, str]:
     design = question.design
-    opening = f"The data say nothing about {quoted(question.names)} given the other terms"
-    if reason := why_outcome_is_fixed(question):
-        return f"{opening}: {reason}"
     interest, nuisance = question.split()
     sizes = np.linalg.norm(interest, axis=0)
     if question.conditions_on_constant(design):
@@ -29,45 +47,47 @@ def why_single_value(question: Question, counted: bool) -> str:
         interest, nuisance = (columns - np.repeat(columns[starts], lengths, axis=0) for columns in (interest, nuisance))
     if (np.linalg.norm(interest, axis=0) <= _COLLINEAR**1.5 * sizes).all():
         if design.stratified:
-            return f"{opening}: it is constant within every stratum, so the strata absorb it. Drop it, or the strata."
-        return f"{opening}: it is constant. Drop it from the model."
+            return "it is constant within every stratum, so the strata absorb it", "Drop it, or the strata."
+        return "it is constant", "Drop it from the model."
     interest, nuisance = (
         columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300) for columns in (interest, nuisance)
     )
     weights = np.linalg.lstsq(nuisance, interest, rcond=_COLLINEAR)[0]
     if np.abs(interest - nuisance @ weights).max() < _COLLINEAR:
-        if not isinstance(question.asked, tuple):
-            return f"{opening}: it involves columns that are collinear. Drop one of them."
-        others = [name for j, name in enumerate(design.names) if j not in question.asked]
+        if question.target.weights:
+            return "it involves columns that are collinear", "Drop one of them."
+        others = [name for j, name in enumerate(design.names) if j not in question.target.columns]
         partners = [name for name, row in zip(others, weights, strict=True) if np.abs(row).max() > _COLLINEAR**0.5]
-        return f"{opening}: it is collinear with {quoted(partners)}. Drop one of them."
+        return f"it is collinear with {quoted(partners)}", "Drop one of them."
     if not counted:
-        return f"{opening}: it is collinear with them among the groups that carry information. Try fewer terms."
+        return "it is collinear with them among the groups that carry information", "Try fewer terms."
     return (
-        f"{opening}: conditioning on them leaves one possible value of its sufficient statistic. {USE_BEST} "
-        "Or try fewer terms, or coarser values of those with many levels (`decimals=`, or categories)."
+        "conditioning on them leaves one possible value of its sufficient statistic",
+        f"{USE_BEST} Or try fewer terms, or coarser values of those with many levels (`decimals=`, or categories).",
     )
 
 
-def why_outcome_is_fixed(question: Question) -> str:
-    """The reason, if the constants that are conditioned on fix every count by themselves; otherwise ""."""
+def why_outcome_is_fixed(question: Question) -> tuple[str, str] | None:
+    """The cause and the advice, if the constants that are conditioned on fix every count by themselves."""
     design = question.design
     if not question.conditions_on_constant(design):
-        return ""
+        return None
     if not design.events.any() or (design.family.bounded and (design.events == design.trials).all()):
-        return f"the outcome never varies. Check the outcome column{' and `event=`' * design.family.bounded}."
+        return (
+            "the outcome never varies",
+            f"Check the outcome column{' and `event=`' if design.family.bounded else ''}.",
+        )
     if design.stratum is not None and design.family.bounded:
         totals, subjects = (np.bincount(design.stratum, counts) for counts in (design.events, design.trials))
         if ((totals == 0) | (totals == subjects)).all():
-            return "the outcome never varies within a stratum. Check the outcome and `strata=`."
-    return ""
+            return "the outcome never varies within a stratum", "Check the outcome and `strata=`."
+    return None
 
 
-def why_large(question: Question, method: str, also: str = "", still: str = "", samplers: Sequence[str] = ()) -> str:
+def why_large(question: Question, method: str, also: str = "", still: str = "", may_sample: bool = False) -> str:
     """The size of the problem and what to try, for a `TooLargeError`.
 
-    `also` names the other coefficients that are refused, `still` those that are not, and `samplers` the sampling
-    methods that are likely to succeed.
+    `also` names the other coefficients that are refused, and `still` those that are not.
     """
     design = question.given
     size = format_count(design.subjects, "observation" if design.family.words.size == "exposure" else "subject")
@@ -76,7 +96,9 @@ def why_large(question: Question, method: str, also: str = "", still: str = "", 
     cause = "; ".join(
         [f"The model has {size} in {format_count(len(design.trials), 'group')} and {columns}", *fine.values()]
     )
-    remedies = ['method="auto"'] * (method != "auto") + [f'method="{name}"' for name in samplers]
+    remedies = [] if method == "auto" else ['method="auto"']
+    if may_sample:
+        remedies.append('method="monte-carlo"')
     if any(text.endswith("no grid") for text in fine.values()):
         remedies.append("a looser bound such as `rtol=0.01`")
     if fine:

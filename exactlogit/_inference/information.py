@@ -13,13 +13,15 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from exactlogit._algorithms.base import Distribution, Unresolved
+from exactlogit._algorithms.base import CannotAnswer, OneCoefficient, Tests
+from exactlogit._algorithms.listed import ListedValues
 from exactlogit._algorithms.log_counts import log_sum
 from exactlogit._conditional.question import Question
 from exactlogit._design import Design
 from exactlogit._likelihood import GlmFit, fit_glm
+from exactlogit._likelihood.groups import FAR_ETA
 from exactlogit._likelihood.strata import runs
-from exactlogit._messages import quoted
+from exactlogit._messages import Note, quoted
 from exactlogit._runtime.job import Job
 from exactlogit._types import Bools, Floats
 
@@ -29,49 +31,46 @@ _LEAST_RANGE_SHARE = 0.9
 _PROGRAMME_TOLERANCE = 1e-6  # of the range; the linear programme is solved to a tenth of that
 
 
-def why_emptied(question: Question, found: Distribution, steps: Floats, job: Job) -> str:
+def why_emptied(question: Question, found: Tests, job: Job) -> str:
     """A clause that says how conditioning has emptied this distribution, or "" if it has not."""
     if found.single_value:
         return "conditioning on the other terms leaves one possible value of its statistic"
     if cannot_be_emptied(question):
         return ""
-    if reason := _why_variance_is_lost(question, found, steps, job):
+    if reason := _why_variance_is_lost(question, found, job):
         return reason
-    if found.complete:
+    if isinstance(found, ListedValues):
         points = found.weights(job)[0]
-        ranges = _real_ranges(question, steps)
+        ranges = _real_ranges(question, found.steps)
         share = (np.ptp(points, axis=0)[ranges > 0] / ranges[ranges > 0]).min(initial=1)
         if share < _LEAST_RANGE_SHARE:
             return f"conditioning on the other terms leaves only {share:.0%} of the range of its statistic"
     return ""
 
 
-def emptied_cautions(question: Question, found: Distribution, steps: Floats, job: Job) -> tuple[str, ...]:
+def emptied_cautions(question: Question, found: Tests, job: Job) -> tuple[Note, ...]:
     """The warning for an exact answer that is nearly empty. Unlike a choice of method, it may look at the answer."""
     if cannot_be_emptied(question):
         return ()
-    reason = _why_variance_is_lost(question, found, steps, job)
+    reason = _why_variance_is_lost(question, found, job)
     advice = 'Use method="best", or coarser values of the other covariates.'
-    if not reason and found.complete and len(question.names) == 1:
+    if not reason and isinstance(found, ListedValues) and len(question.names) == 1:
         points = found.weights(job)[0]
         if not (points[0, 0] and points[-1, 0]) and not _is_separated(question):
             reason = "a limit is infinite although the data are not separated, as conditioning leaves so few tables"
             advice = 'method="best" may give an approximation instead, and method="saddlepoint" always does.'
-    return (
-        (f"The exact answer for {quoted(question.names)} is valid but says little: {reason}. {advice}",)
-        if reason
-        else ()
-    )
+    text = f"The exact answer for {quoted(question.names)} is valid but says little: {reason}."
+    return (Note(text, advice, warns=True),) if reason else ()
 
 
 def cannot_be_emptied(question: Question) -> bool:
     """Whether only the margins of a two-way table are conditioned on, whose extreme tables are all in whole numbers."""
-    design = question.design
-    if not isinstance(question.asked, tuple):
+    if question.target.weights and not question.conditions_on_constant(question.design):
         return False
+    design, asked = question.in_columns.design, question.in_columns.target.columns
     factors: list[Bools] = []  # for each, the groups that its indicator columns have marked so far
     for j in range(design.has_intercept, len(design.names)):
-        if j in question.asked:
+        if j in asked:
             continue
         column = design.X[:, j]
         marked = column != column.min()
@@ -84,21 +83,21 @@ def cannot_be_emptied(question: Question) -> bool:
     return len(factors) <= 2 - (design.stratum is not None)
 
 
-def _why_variance_is_lost(question: Question, found: Distribution, steps: Floats, job: Job) -> str:
+def _why_variance_is_lost(question: Question, found: Tests, job: Job) -> str:
     if any(question.null) or not question.conditions_on_constant(question.design):
         return ""  # the null hypothesis may then lie at an end of the support, where no variance is left
-    if found.complete:
+    if isinstance(found, ListedValues):
         points, log_weights = found.weights(job)
         probabilities = np.exp(log_weights - log_sum(log_weights))
         variances = probabilities @ (points - probabilities @ points) ** 2
-    elif len(question.names) > 1:
+    elif len(question.names) > 1 or not isinstance(found, OneCoefficient):
         return ""
     else:
         try:
             variances = np.array([found.variance(job, 0.0)])
-        except Unresolved:
+        except CannotAnswer:
             return ""
-    expected = large_sample_variances(question) / steps**2
+    expected = large_sample_variances(question) / found.steps**2
     share = (variances[expected > 0] / expected[expected > 0]).min(initial=1)
     if share >= _LEAST_VARIANCE_SHARE:
         return ""
@@ -120,10 +119,8 @@ def _fit(design: Design, X: Floats) -> GlmFit:
 def large_sample_variances(question: Question) -> Floats:
     """For each statistic of interest, its null variance given the others in the normal approximation."""
     design, (interest, nuisance) = question.design, question.split()
-    weights, columns = (
-        design.family.moments(_fit(design, nuisance).eta, design.trials)[1],
-        np.hstack([interest, nuisance]),
-    )
+    eta, columns = _fit(design, nuisance).eta, np.hstack([interest, nuisance])
+    weights = design.family.moments(np.minimum(eta, FAR_ETA), design.trials)[1]
     if design.stratum is not None:
         sums = np.add.reduceat(weights[:, None] * columns, runs(design.stratum)[0])
         columns = columns - (sums / np.maximum(np.bincount(design.stratum, weights), 1e-300)[:, None])[design.stratum]

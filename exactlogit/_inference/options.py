@@ -2,14 +2,13 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal, TypeVar
 
-from exactlogit._algorithms import METHODS, Method
 from exactlogit._runtime.options import RUN_OPTIONS_HELP, Options, RunOptions, read_options
 
-from .best import BEST, BestOptions
+from .policy import METHODS, Policy, policy_for
 
-_METHODS = (*METHODS, BEST)
 Function = TypeVar("Function", bound=Callable[..., object])
 
 _METHOD_HELP = """\
@@ -22,7 +21,7 @@ method : {"auto", "best", "recursion", "hirji", "fourier", "monte-carlo", "saddl
 
 
 class ExactOptions(RunOptions, total=False):
-    method: Method | Literal["best"]
+    method: Literal["auto", "best", "recursion", "hirji", "fourier", "monte-carlo", "saddlepoint", "firth"]
 
 
 def describes_options(method_help: str = _METHOD_HELP) -> Callable[[Function], Function]:
@@ -36,7 +35,8 @@ def describes_options(method_help: str = _METHOD_HELP) -> Callable[[Function], F
     return describe
 
 
-def read_exact_options(given: ExactOptions, shares: int = 1) -> Options:
-    """The checked options of a call. Under "best", each coefficient gets one of `shares` equal parts of the budget."""
-    options = read_options(given, _METHODS)
-    return BestOptions.of(options, shares) if options.method == BEST else options
+def read_exact_options(given: ExactOptions) -> tuple[Policy, Options]:
+    """The policy and the checked options of a call. A test may give a policy of its own as the `method`."""
+    if isinstance(policy := given.get("method"), Policy):
+        return policy, replace(read_options({**given, "method": "auto"}, METHODS), method=policy.method)
+    return policy_for(read_options(given, METHODS))

@@ -1,53 +1,63 @@
 """Refusing a call before any of its work starts, with all that is wrong and all that could still be done."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
-from exactlogit._algorithms import ALGORITHMS
+from exactlogit._algorithms.monte_carlo import likely_to_succeed
 from exactlogit._conditional.question import Question
 from exactlogit._design import integer_design
 from exactlogit._design.integer import NoGrid, TooFine
 from exactlogit._errors import TooLargeError
 from exactlogit._messages import quoted
+from exactlogit._restatements import Restatement, restate
 from exactlogit._runtime.job import Cost, Job
+from exactlogit._runtime.polling import polled_by
 
+from .engine import choose, describe_to
 from .explain import USE_BEST, why_large
-from .solver import Solver
+from .policy import Policy
+from .requests import Request
+from .routes import Need
+from .work import Work
 
 _MOST_REFUSALS = 12  # planning more only delays the error
 
 
-def admit(job: Job, solvers: Sequence[Solver]) -> list[Cost]:
-    """The cost of each solver's remaining work. If any is refused, this raises one error that covers them all."""
-    costs, possible = [], []
-    refused: list[tuple[Solver, Exception]] = []
-    for solver in solvers:
-        try:
-            costs.append(solver.remaining_cost(job))
-            possible.append(solver)
-        except (NoGrid, TooLargeError) as refusal:
-            job.poll()  # planning may have been stopped by the clock, which ends the whole call
-            refused.append((solver, refusal))
-            if len(refused) == _MOST_REFUSALS or not isinstance(solver.question.asked, tuple):
+def admit(asked: Sequence[tuple[Work, Request[Any], Policy]], job: Job) -> list[Cost]:
+    """The cost of each request's remaining work. If any is refused, this raises one error that covers them all."""
+    costs, possible, refused = [], list[str](), []
+    for work, request, policy in asked:
+        if (choice := choose(work, replace(request, needs=request.needs & ~Need.BLAKER), policy, job)).accepted:
+            plan = choice.accepted[0]
+            costs.append(Cost(0, 0) if plan.route.name in work.found else plan.work.cost)
+            possible += [] if work.question.target.weights else work.question.names[:1]
+        else:
+            refused.append((work, choice))
+            if len(refused) == _MOST_REFUSALS or work.question.target.weights:
                 break
     if not refused:
         return costs
 
-    names = [solver.names[0] for solver in possible if isinstance(solver.question.asked, tuple)]
-    still = f"These can be done exactly: `fit({names})`. " if names else ""
-    first, error = refused[0]
-    if isinstance(error, NoGrid) and len(refused) > 1:
-        error = _every_column_without_grid(first.question) or error
-    if isinstance(error, NoGrid | TooFine):
+    still = f"These can be done exactly: `fit({possible})`. " if possible else ""
+    (first, choice), question = refused[0], refused[0][0].question
+    if not choice.skipped:
+        error = choice.error or job.too_large("is beyond this method")
+        if isinstance(error, NoGrid) and len(refused) > 1:
+            error = _every_column_without_grid(question) or error
+        if not isinstance(error, NoGrid | TooFine):
+            raise error
         kind = ValueError if isinstance(error, NoGrid) else TooLargeError
         raise kind(f"{error.cause} {USE_BEST} {still}{error.remedy}") from None
-    others = [solver.names[0] for solver, _ in refused[1:]]
+    others = [work.question.names[0] for work, _ in refused[1:]]
     also = f"Out of reach too: {quoted(others)}. " if others else ""
-    samplers = _likely_samplers(first, job)
-    cost = first.candidates(job)[0].cost  # this also has the job speak of that solver
-    job.advice = partial(why_large, first.question, job.options.method, also, still, samplers)
-    job.check_limits(cost)
-    raise error
+    plan, skipped = choice.skipped[0]
+    may_sample = plan.route.accuracy != "sampled" and _likely_to_be_sampled(question, job)
+    describe_to(job, first, choice.policy)
+    job.advice = partial(why_large, question, choice.policy.method, also, still, may_sample)
+    raise job.too_large(skipped.reason)
 
 
 def _every_column_without_grid(question: Question) -> NoGrid | None:
@@ -60,16 +70,8 @@ def _every_column_without_grid(question: Question) -> NoGrid | None:
     return None
 
 
-def _likely_samplers(solver: Solver, job: Job) -> list[str]:
-    """The sampling methods whose pilot suggests that they would succeed."""
-    candidate = solver.candidates(job)[0]
-    with job.for_planning() as planning:
-        return [
-            algorithm.name
-            for algorithm in ALGORITHMS
-            if hasattr(algorithm, "likely_to_succeed")
-            and algorithm is not candidate.plan.algorithm
-            and candidate.restatement is None
-            and algorithm.unsupported(solver.question) is None
-            and algorithm.likely_to_succeed(solver.question, planning)
-        ]
+def _likely_to_be_sampled(question: Question, job: Job) -> bool:
+    """Whether the question needs no restating, and a pilot run suggests that Monte Carlo would succeed."""
+    with suppress(NoGrid, TooFine), job.for_planning() as planning, polled_by(planning.poll):
+        return type(restate(question)) is Restatement and likely_to_succeed(question, planning)
+    return False

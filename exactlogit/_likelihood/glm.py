@@ -18,6 +18,7 @@ from scipy.special import expit, gammaln
 
 from exactlogit._errors import warn
 from exactlogit._families import BINOMIAL, Family
+from exactlogit._runtime.polling import poll
 from exactlogit._types import Bools, Floats, Ints
 
 from ._glm_fit import Newton
@@ -30,6 +31,7 @@ BATCHES = (8, 6, 10, 16, 40, 100)
 # The linear programme costs as much as hundreds of small steps, so it waits until this batch has failed too.
 PROGRAMME_BATCH = 2
 MOST_STEPS = 200
+LONG_STEP = 1e6  # groups times the square of the columns: such a step takes about a millisecond
 # In the limit each step moves a separated group outwards by 1 or more, and a free group not at all.
 DIVERGING_STEP = 0.25
 # Margins that `confirm` accepts span far less than this many powers of two.
@@ -150,7 +152,7 @@ def _fit_or_separate(groups: ScaledGroups) -> Newton | Separation:
     """The finite maximum, or else some of the separated groups."""
     newton = _newton(groups, 1, _start_from_sample(groups))
     for batch, steps in enumerate(BATCHES):
-        newton.run(steps, until_proof=True)
+        _run(newton, groups, steps, until_proof=True)
         if newton.finite:
             break
         diverging = (groups.side * newton.move > DIVERGING_STEP) & (groups.side * newton.eta > 0)
@@ -159,10 +161,18 @@ def _fit_or_separate(groups: ScaledGroups) -> Newton | Separation:
             found = by_linear_programme(groups)
         if found is not None:
             return found
-    newton.run(MOST_STEPS)
+    _run(newton, groups, MOST_STEPS, until_proof=False)
     if not newton.converged:
         warn(NOT_CONVERGED)
     return newton
+
+
+def _run(newton: Newton, groups: ScaledGroups, steps: int, until_proof: bool) -> None:
+    """Take up to so many steps, and check the limits between those that are long."""
+    at_once = max(steps, 1) if groups.columns.size * len(groups.columns) < LONG_STEP else 1
+    for _ in range(steps // at_once):
+        poll()
+        newton.run(at_once, until_proof=until_proof)
 
 
 def _newton(groups: ScaledGroups, stride: int, start: tuple[Floats, Floats] | None) -> Newton:

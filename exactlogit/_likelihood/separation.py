@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exactlogit._runtime.polling import poll
 from exactlogit._types import Bools, Floats, Ints
 
 from .basis import ROUNDING
@@ -35,6 +36,7 @@ def confirm(groups: ScaledGroups, proposal: Floats, candidates: Bools) -> Separa
     """Those `candidates` that are separated by the part of `proposal` that vanishes on all other groups, if any."""
     shifted = groups.basis.shifted
     while candidates.any():
+        poll()
         rest = groups.subset(~candidates)
         if rest.basis.rank == groups.basis.rank:
             return None
@@ -78,6 +80,7 @@ def by_linear_programme(groups: ScaledGroups) -> Separation | None:
     objective /= np.abs(objective).max()
     point, cuts = np.sign(objective), np.zeros((0, len(vectors)))
     while len(violated := _violated(groups, point)):
+        poll()
         known, cuts = len(cuts), np.unique(np.concatenate([cuts, violated]), axis=0)
         if len(cuts) == known:
             break

@@ -1,9 +1,8 @@
-"""The public calls of every model. Each checks its arguments, asks the model's solvers and builds a result."""
+"""The public calls of every model. Each checks its arguments, asks for the answers and builds a result."""
 
 import math
 import sys
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,20 +11,21 @@ from typing_extensions import Self, Unpack
 
 from exactlogit._algorithms.base import USUAL_TAIL, TestKind
 from exactlogit._calibration.scheduling import PREDICTION_SHARES, elapsed_seconds
-from exactlogit._conditional.question import Asked, Question
+from exactlogit._conditional.target import Target
 from exactlogit._design import Design
 from exactlogit._design.integer import NoGrid, TooFine
-from exactlogit._errors import TooLargeError, warn
-from exactlogit._inference.analyses import Analyses, warn_if_uninformative
-from exactlogit._inference.best import BestOptions, for_later_questions
+from exactlogit._inference import requests
+from exactlogit._inference.analyses import Analysis, analyse, warn_of
+from exactlogit._inference.answers import Value
+from exactlogit._inference.engine import choose
 from exactlogit._inference.explain import USE_BEST
 from exactlogit._inference.options import ExactOptions, describes_options, read_exact_options
-from exactlogit._inference.refusal import admit
+from exactlogit._inference.work import WorkCache
 from exactlogit._input.contrast import read_contrast
 from exactlogit._results.coefficients import ExactResults
-from exactlogit._results.distribution import ConditionalDistribution, check_kind
+from exactlogit._results.distribution import ConditionalDistribution, check_kind, test_result
 from exactlogit._results.goodness_of_fit import GoodnessOfFitResult
-from exactlogit._results.header import model_header, rounding_notes
+from exactlogit._results.header import model_header
 from exactlogit._results.mle import MLEResults
 from exactlogit._results.outcomes import Plan, TestResult
 from exactlogit._results.predictions import prediction_frame
@@ -33,7 +33,6 @@ from exactlogit._runtime.job import Job
 from exactlogit._types import Floats, Frame, Ints, Term
 from exactlogit._validation import check_alpha, finite_number, is_vector
 from exactlogit.gof import _exact as _exact_fit
-from exactlogit.gof._exact import saturated_probability_test
 from exactlogit.gof._exact.options import (
     FIT_OPTIONS_HELP,
     LISTING_OPTIONS_HELP,
@@ -60,7 +59,7 @@ class ExactModel:
 
     def _adopt(self, design: Design) -> None:
         self._design = design
-        self._analyses = Analyses(design)
+        self._kept = WorkCache(design)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -98,19 +97,13 @@ class ExactModel:
         columns = design.default_columns if terms is None else design.columns(terms)
         if not columns:
             raise ValueError("The model has no coefficient to estimate; add a covariate.")
-        with Job(read_exact_options(options, len(columns))) as job:
-            solvers = self._analyses.solve_all(job, [(column,) for column in columns], USUAL_TAIL, tested=True)
-            return ExactResults(design, solvers, for_later_questions(job.options), job)
+        targets = [Target((column,)) for column in columns]
+        return ExactResults(design, self._analyse(targets, requests.coefficient(USUAL_TAIL), options))
 
     @describes_options()
     def distribution(self, term: Term, **options: Unpack[ExactOptions]) -> ConditionalDistribution:
         """The distribution of the term's sufficient statistics, given all the others."""
-        with Job(read_exact_options(options)) as job:
-            solver = self._analyses.solver(self._design.columns(term), job.options)
-            admit(job, [solver])
-            solver.distribution(job)
-            warn_if_uninformative(solver, job)
-        return ConditionalDistribution(solver, for_later_questions(job.options))
+        return ConditionalDistribution(self._analyse([Target(self._design.columns(term))], requests.STEPS, options)[0])
 
     @describes_options()
     def test(
@@ -137,7 +130,7 @@ class ExactModel:
         >>> round(model.test("C(cd8)").pvalue, 4)
         0.0256
         """
-        return self._test(self._design.columns(term), kind, null, options)
+        return self._test(Target(self._design.columns(term)), kind, null, options)
 
     @describes_options()
     def test_contrast(
@@ -147,7 +140,7 @@ class ExactModel:
 
         `C` is a matrix with a column for each of `names`, or text such as ``"li = sex"``. The rest is as for `test`.
         """
-        return self._test(read_contrast(C, self._design), kind, null, options)
+        return self._test(Target.of_contrast(read_contrast(C, self._design)), kind, null, options)
 
     @describes_options()
     def predict(self, new: Frame | ArrayLike, alpha: float = 0.05, **options: Unpack[ExactOptions]) -> pd.DataFrame:
@@ -157,7 +150,6 @@ class ExactModel:
         say how it was estimated, as in `fit`. A rate is for one unit of exposure.
         """
         design, tail_prob = self._design, check_alpha(alpha) / 2
-        checked = read_exact_options(options, PREDICTION_SHARES)
         if design.stratified:
             raise ValueError(
                 "A model with `strata` cannot predict, as the strata's own constants are conditioned out; "
@@ -173,12 +165,14 @@ class ExactModel:
             rows = rows[1::2] - rows[::2]
         offsets = np.zeros(len(rows)) if offsets is None else offsets
         rows, places = np.unique(rows, axis=0, return_inverse=True)
-        with Job(checked) as job:
-            solved = iter(self._analyses.solve_all(job, [row[None] for row in rows if row.any()], tail_prob))
-            solvers = [next(solved) if row.any() else None for row in rows]
-            pairs, places = np.unique(np.column_stack([places.ravel(), offsets]), axis=0, return_inverse=True)
-            by_pair = [solvers[int(place)] for place in pairs[:, 0]]
-            frame = prediction_frame(by_pair, tail_prob, job, family=design.family, offsets=pairs[:, 1])
+        targets, request = (
+            [Target.of_contrast(row[None]) for row in rows if row.any()],
+            requests.coefficient(tail_prob, tested=False),
+        )
+        analyses = iter(self._analyse(targets, request, options, shares=PREDICTION_SHARES))
+        answers = [next(analyses).answer if row.any() else None for row in rows]
+        pairs, places = np.unique(np.column_stack([places.ravel(), offsets]), axis=0, return_inverse=True)
+        frame = prediction_frame([answers[int(place)] for place in pairs[:, 0]], design.family, pairs[:, 1])
         index = new.index if isinstance(new, pd.DataFrame) else pd.RangeIndex(places.size)
         return frame.take(places.ravel()).set_axis(index)
 
@@ -261,64 +255,58 @@ class ExactModel:
         A refusal is reported and not raised. "best" may still turn to an approximation after the exact work, if that
         shows that conditioning has left too little information.
         """
-        checked = for_later_questions(read_exact_options(options))
-        solver = self._analyses.solver(self._design.columns(term), checked)
-        try:
-            with Job(replace(checked, max_time=None)) as unhurried:  # the limit is for the work, not for planning it
-                solver.candidates(unhurried)
-        except (NoGrid, TooFine) as error:
+        policy, checked = read_exact_options(options)
+        work = self._kept.get(Target(self._design.columns(term)), checked)
+        with Job(checked) as job:
+            job.started = math.inf  # the limit on time is for the work, and not for planning it
+            choice = choose(work, requests.STEPS, policy, job)
+        self._kept.put(work, checked)
+        plans = choice.accepted + [plan for plan, _ in choice.skipped if not policy.gives_way]
+        if not plans:
+            if not isinstance(error := choice.error, NoGrid | TooFine):
+                raise error or job.too_large("is beyond this method")
             refusal = f"has no usable grid. {error.cause} {USE_BEST} {error.remedy}"
             return Plan(method="none", seconds=math.inf, memory=math.inf, refusal=refusal)
-        with Job(checked) as job:
-            chosen, *others = solver.candidates(job)
-            return Plan(
-                method=chosen.plan.algorithm.name,
-                seconds=elapsed_seconds(chosen.cost.seconds, checked.workers),
-                memory=chosen.cost.memory,
-                refusal=job.exceeded_limit(chosen.cost),
-                alternatives={
-                    other.plan.algorithm.name: elapsed_seconds(other.cost.seconds, checked.workers) for other in others
-                },
-            )
+        seconds = {plan.route.method: elapsed_seconds(plan.work.cost.seconds, checked.workers) for plan in plans[::-1]}
+        return Plan(
+            method=(method := plans[0].route.method),
+            seconds=seconds.pop(method),
+            memory=plans[0].work.cost.memory,
+            refusal=None if choice.accepted else choice.skipped[0][1].reason,
+            alternatives=seconds,
+        )
 
     def mle(self) -> MLEResults:
         """The large-sample fit: maximum likelihood, or conditional likelihood when there are strata."""
         return MLEResults(self._design)
 
-    def _test(self, asked: Asked, kind: str, null: ArrayLike, options: ExactOptions) -> TestResult:
-        with Job(read_exact_options(options)) as job:
-            solver = self._analyses.solver(asked, job.options, _read_null(null, len(asked)))
-            check_kind(kind, solver.names)
-            if kind == "probability" and (result := _test_as_fit(solver.question, job)):
-                return result
-            admit(job, [solver])
-            result = ConditionalDistribution(solver, job.options)._test(job, kind)
-            warn_if_uninformative(solver, job)
-        return result
+    def _test(self, target: Target, kind: str, null: ArrayLike, options: ExactOptions) -> TestResult:
+        check_kind(kind, target.names(self._design.names))
+        (analysis,) = self._analyse([target], requests.test(kind), options, _read_null(null, len(target)))
+        return test_result(analysis.answer, kind)
+
+    def _analyse(
+        self,
+        targets: Sequence[Target],
+        request: requests.Request[Value],
+        options: ExactOptions,
+        null: tuple[float, ...] = (),
+        shares: int = 0,
+    ) -> list[Analysis[Value]]:
+        policy, checked = read_exact_options(options)
+        with Job(checked) as job:
+            analyses = analyse(
+                [self._kept.get(target, checked, null) for target in targets], request, policy, job, shares
+            )
+        for analysis in analyses:
+            self._kept.put(analysis.work, checked)
+            warn_of(analysis.answer)
+        return analyses
 
     def __repr__(self) -> str:
         return (
             f"<{type(self).__name__}: {'; '.join(f'{label}: {value}' for label, value in model_header(self._design))}>"
         )
-
-
-def _test_as_fit(question: Question, job: Job) -> TestResult | None:
-    """The probability test of a term that saturates the model is the test of fit without it, which reaches further."""
-    options = job.options
-    if options.method != "auto" and not isinstance(options, BestOptions):
-        return None
-    limits = (options.budget, options.exact_memory) if isinstance(options, BestOptions) else (None, None)
-    try:
-        with job.limited(*limits) as limited:
-            result = saturated_probability_test(question, limited)
-    except TooLargeError:
-        job.poll()
-        return None
-    if result is None:
-        return None
-    for caution in result.notes:
-        warn(caution)
-    return replace(result, hypothesis=question.hypothesis, notes=(*result.notes, *rounding_notes(question.design)))
 
 
 def _read_null(null: object, count: int) -> tuple[float, ...]:

@@ -38,7 +38,7 @@ class ExactLogit(ExactModel):
 
     Notes
     -----
-    A model keeps the distributions that it has computed, so a second question about a term costs little.
+    A model keeps the distributions that it has computed most recently, so a second question about a term costs little.
 
     References
     ----------

@@ -11,25 +11,28 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from exactlogit._algorithms.base import INTERVAL_KINDS, TAIL_KINDS, TEST_KINDS, IntervalKind, TestKind
+from exactlogit._algorithms.base import INTERVAL_KINDS, TAIL_KINDS, TEST_KINDS, IntervalKind, RawTest, TestKind
 from exactlogit._algorithms.log_counts import log_sum
 from exactlogit._algorithms.scores import scores
-from exactlogit._errors import warn
-from exactlogit._inference.solver import Solver
+from exactlogit._conditional.question import Question
+from exactlogit._inference import requests
+from exactlogit._inference.analyses import Analysis, warn_of
+from exactlogit._inference.answers import Answer, Value, ValueList
+from exactlogit._inference.requests import Request
 from exactlogit._messages import format_names
 from exactlogit._runtime.job import Job
-from exactlogit._runtime.options import Options
 from exactlogit._types import Bools, Floats, Ints
 from exactlogit._validation import check_alpha, one_of
 
 from . import plots
-from .answers import follows, misleading_estimate, read_limits, reasons, why_inexact
+from .answers import why_inexact
 from .header import rounding_notes
 from .outcomes import TestResult, plot_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_SIGNIFICANT_DIGITS = 14  # of the largest value: enough for any grid, and it turns 0.30000000000000004 into 0.3
 _SUM_ROUNDING = 1e-12  # between two sums of the same probabilities, for each unit of their logarithm
 _TOO_SMALL_TO_SEE = 1e-3  # a region with less probability is drawn on a logarithmic scale
 _ALPHAS = np.append(np.geomspace(0.001, 0.1, 16, endpoint=False), np.linspace(0.1, 1, 25))  # enough for a smooth curve
@@ -44,6 +47,37 @@ def check_kind(kind: str, names: tuple[str, ...]) -> None:
         )
 
 
+def test_result(answer: Answer[RawTest], kind: str) -> TestResult:
+    raw, route, question = answer.value, answer.route, answer.question
+    approximate, of_tails = route.accuracy == "approximate", kind in TAIL_KINDS and route.conditional
+    notes = [why_inexact(answer)] if approximate else []
+    return TestResult(
+        statistic=float(_in_units(question, np.zeros((1, 1)))[0, 0]) if of_tails else raw.statistic,
+        pvalue=math.exp(raw.log_pvalue),
+        midp=math.exp(raw.log_midp),
+        log_pvalue=raw.log_pvalue,
+        df=raw.df,
+        asymptotic_pvalue=raw.asymptotic_pvalue,
+        method=answer.method,
+        error=math.nan if approximate else raw.error,
+        kind=kind,
+        hypothesis=question.hypothesis,
+        notes=(*notes, *map(str, answer.notes), *rounding_notes(question.design)),
+        _accuracy=route.accuracy,
+        _conditional=route.conditional,
+        _null=question.null[0],
+        _route=route.name,
+    )
+
+
+def _in_units(question: Question, deviations: Floats) -> Floats:
+    """The values of the statistics that lie so far from the observed ones, one to a row."""
+    values = question.observed + deviations
+    for j, size in enumerate(np.abs(question.split()[0]).max(axis=0) * max(question.design.events.sum(), 1)):
+        values[:, j] = np.round(values[:, j], min(_SIGNIFICANT_DIGITS - math.ceil(math.log10(size or 1)), 300))
+    return values
+
+
 class ConditionalDistribution:
     """The distribution of a term's sufficient statistics, given those of all the other terms.
 
@@ -54,6 +88,7 @@ class ConditionalDistribution:
     The recursion lists every possible value. Fourier inversion lists those that it resolved to within `rtol`, which
     hold nearly all the probability at 0 and around the estimate, and Monte Carlo lists those that it drew; `complete`
     says which. With ``method="auto"``, asking for the values runs the recursion if that takes only a few seconds.
+    Nothing that you ask changes `method`, `exact` or an earlier answer.
 
     Examples
     --------
@@ -64,69 +99,70 @@ class ConditionalDistribution:
     ([0.0, 1.0, 2.0], [1, 4, 1])
     """
 
-    def __init__(self, solver: Solver, options: Options) -> None:
-        self._solver, self._options = solver, options
+    def __init__(self, analysis: Analysis[Floats]) -> None:
+        self._analysis, self._first, self._question = analysis, analysis.answer, analysis.answer.question
 
     @property
     def names(self) -> tuple[str, ...]:
         """The columns of the term."""
-        return self._solver.names
+        return self._question.names
 
     @property
     def method(self) -> str:
         """The algorithm that ran."""
-        return self._solver.algorithm.name
+        return self._first.method
 
     @property
     def exact(self) -> bool:
         """True for a complete count or a proved bound; False if the distribution is sampled or approximate."""
-        return self._solver.exact
+        return self._first.exact
 
     @property
     def observed(self) -> Any:
         """The observed statistic: a float, or an array for several columns."""
-        values = self._in_units(np.zeros((1, len(self.names)), np.int64))[0]
+        values = self._in_units(np.zeros((1, len(self.names))))[0]
         return float(values) if len(self.names) == 1 else values
 
     @property
     def support(self) -> Floats:
         """The possible values in ascending order: shape (M,), or (M, columns) for several columns."""
-        with self._job() as job:
-            return self._in_units(self._solver.listing(job)[1])
+        return self._in_units(self._listed.points * self._listed.source.steps)
 
     @property
     def complete(self) -> bool:
         """Whether `support` lists every possible value."""
-        with self._job() as job:
-            return self._solver.listing(job)[0].complete
+        return self._listed.source.complete
 
     @property
     def log_weights(self) -> Floats:
         """The natural logarithm of the number of outcomes that give each value."""
-        with self._job() as job:
-            return self._solver.listing(job)[2] + self._solver.log_scale(job)
+        listed = self._ask(requests.COUNTED_VALUES).value if math.isnan(self._listed.log_scale) else self._listed
+        return listed.log_weights + listed.log_scale
 
     def pmf(self, beta: ArrayLike = 0) -> Floats:
         """The probability of each value when the term's coefficients are `beta`."""
         try:
-            slopes = np.broadcast_to(np.asarray(beta, dtype=float), len(self.names)) * self._solver.steps
+            slopes = np.broadcast_to(np.asarray(beta, dtype=float), len(self.names))
         except (TypeError, ValueError):
             raise ValueError(f"`beta` is {beta!r}; give a number, or one for each of {self.names}.") from None
         if not np.isfinite(slopes).all():
             raise ValueError(f"`beta` is {beta!r}; give finite values.")
-        with self._job() as job:
-            listed, points, log_weights = self._solver.listing(job)
-            listed.check_pmf(job, slopes)
-        logs = log_weights + points @ slopes
+        points, log_weights, _, source = self._listed
+        with Job(self._analysis.options) as job:
+            source.check_pmf(job, slopes * source.steps)
+        logs = log_weights + points @ (slopes * source.steps)
         return np.exp(logs - log_sum(logs))
 
     def counts(self) -> list[int]:
         """The number of outcomes that give each value of `support`, exactly, as in the papers' tables."""
-        with self._job() as job:
-            points, counts = self._solver.counts(job)
-            listed = self._solver.listing(job)[1]
-        by_value = dict(zip(map(tuple, points.tolist()), counts, strict=True))
-        return [by_value[tuple(point)] for point in listed.tolist()]
+        if not self._question.design.whole_weights:
+            raise ValueError(
+                "`counts()` needs whole numbers of outcomes, which only a logistic model without an offset has. This "
+                "model's outcomes have real weights: use `log_weights` or `pmf()`."
+            )
+        deviations, counts = self._ask(requests.COUNTS).value
+        by_value = dict(zip(map(tuple, np.rint(deviations / self._listed.source.steps).tolist()), counts, strict=True))
+        return [by_value[tuple(point)] for point in self._listed.points.tolist()]
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each value: the statistics, `log_weight`, `probability` under the null, and `observed`.
@@ -134,34 +170,29 @@ class ConditionalDistribution:
         A statistic that has one of those three names gets an underscore after it.
         """
         support = self.support.reshape(-1, len(self.names))
-        observed = (support == self.observed).all(axis=1)
+        observed = ~self._listed.points.any(axis=1)
         rest = pd.DataFrame({"log_weight": self.log_weights, "probability": self.pmf(), "observed": observed})
         names = [name + "_" * (name in rest) for name in self.names]
         return pd.concat([pd.DataFrame(support, columns=names), rest], axis=1)
 
     def test(self, kind: TestKind = "score") -> TestResult:
         """Test that the term's coefficients are 0. See `ExactLogit.test` for the kinds."""
-        with self._job() as job:
-            return self._test(job, kind)
+        check_kind(kind, self.names)
+        return test_result(self._ask(requests.test(kind)), kind)
 
     def cmle(self) -> float:
         """The conditional maximum likelihood estimate: infinite if the observed value is at an end of the support."""
-        with self._job("cmle") as job:
-            return self._solver.cmle(job).value
+        return self._ask(requests.estimate("cmle"), "cmle").value.value
 
     def mue(self) -> float:
         """The median unbiased estimate: the mean of the two coefficients that make a tail 0.5, or the only one."""
-        with self._job("mue") as job:
-            if caution := misleading_estimate(self._solver, job):
-                warn(caution)
-            return self._solver.mue(job).value
+        return self._ask(requests.estimate("mue"), "mue").value.value
 
     def conf_int(self, alpha: float = 0.05, method: IntervalKind = "central") -> tuple[float, float]:
         """The lower and upper confidence limits. `alpha` and `method` are as for `ExactResults.conf_int`."""
         tail_prob, interval = check_alpha(alpha) / 2, one_of("method", method, INTERVAL_KINDS)
-        with self._job("conf_int") as job:
-            lower, upper = read_limits(self._solver, job, tail_prob, interval)
-        return lower.value, upper.value
+        (found,) = self._ask(requests.intervals((tail_prob,), interval), "conf_int").value
+        return found.lower.value, found.upper.value
 
     def plot(self, kind: TestKind = "score", *, log: bool | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the distribution under the null, with the observed value and the values that make the p-value.
@@ -186,20 +217,19 @@ class ConditionalDistribution:
                 f"A plot can show one or two columns, but this distribution has {len(self.names)} "
                 f"({format_names(self.names)}); name fewer, or use `to_frame()`."
             )
-        with self._job() as job:
-            listed, points, log_weights = self._solver.listing(job)
-            test, logs = self._test(job, kind), log_weights - log_sum(log_weights)
-            if kind in TAIL_KINDS and kind != "blaker":
-                sides = ("greater", "less") if kind == "central" else (kind,)
-                side = min(sides, key=lambda side: self._solver.test(job, side).log_pvalue)
-                region = points[:, 0] >= 0 if side == "greater" else points[:, 0] <= 0
-            else:
-                region = _two_sided_region(points, logs, test, listed.complete, self._options.draws)
+        (points, log_weights, _, listed), test = self._listed, self.test(kind)
+        logs = log_weights - log_sum(log_weights)
+        if kind in TAIL_KINDS and kind != "blaker":
+            sides = ("greater", "less") if kind == "central" else (kind,)
+            side = min(sides, key=lambda side: self._analysis.ask(requests.test(side)).value.log_pvalue)
+            region = points[:, 0] >= 0 if side == "greater" else points[:, 0] <= 0
+        else:
+            region = _two_sided_region(points, logs, test, listed.complete, self._analysis.options.draws)
         title = plot_title(f"{kind.capitalize()} test of {test.hypothesis}", test)
-        if not listed.complete and self._solver.accuracy != "sampled":
+        if not listed.complete and self._first.route.accuracy != "sampled":
             title += "\nOnly the values that Fourier inversion resolved are shown"
         label = "Smaller tail, which is doubled" if kind == "central" else "Counted in the p-value"
-        drawn = self._in_units(points), logs, region, self.observed
+        drawn = self.support, logs, region, self.observed
         if len(self.names) == 2:
             return plots.joint_distribution(ax, *drawn, names=self.names, title=title, region_label=label)
         log = test.pvalue < _TOO_SMALL_TO_SEE if log is None else log
@@ -220,62 +250,43 @@ class ConditionalDistribution:
             Where to draw. The default is a new figure.
         """
         alpha, mid = check_alpha(alpha), one_of("method", method, INTERVAL_KINDS) == "midp"
-        alphas = np.union1d(_ALPHAS, alpha)
-        with self._job("plot_pvalue_function") as job:
-            if mid and math.isinf(self._solver.cmle(job).value):
-                alphas = alphas[:-1]  # the mid-p value reaches 1 only at infinity
-            limits = [[self._solver.limit(job, side, tail, method).value for side in (-1, 1)] for tail in alphas / 2]
-        title = f"P-value function of {self.names[0]}{self._qualifier()}"
-        kind = (
-            {"midp": "mid-p value", "blaker": "p-value (Blaker)"}.get(method) if follows(self._solver, method) else None
-        )
-        y_label, ratio = f"Two-sided {kind or 'p-value'}", self._solver.question.given.family.words.ratio
-        return plots.pvalue_function(ax, alphas, np.array(limits), alpha, title=title, y_label=y_label, ratio=ratio)
+        alphas, name = np.union1d(_ALPHAS, alpha), "plot_pvalue_function"
+        if mid and self._first.route.conditional and math.isinf(self._ask(requests.estimate("cmle"), name).value.value):
+            alphas = alphas[:-1]  # the mid-p value reaches 1 only at infinity
+        found = self._ask(requests.intervals(tuple((alphas / 2).tolist()), method), name)
+        limits = np.array([[each.lower.value, each.upper.value] for each in found.value])
+        title = f"P-value function of {self.names[0]}{_qualifier(found)}"
+        kind = {"midp": "mid-p value", "blaker": "p-value (Blaker)"}.get(found.value[0].kind, "p-value")
+        ratio = self._question.given.family.words.ratio
+        return plots.pvalue_function(ax, alphas, limits, alpha, title=title, y_label=f"Two-sided {kind}", ratio=ratio)
 
     def __repr__(self) -> str:
         observed = format_names(f"{value:.14g}" for value in np.atleast_1d(self.observed))
-        how = "the only possible value" if self._solver.single_value and self.exact else f"by {self.method}"
-        return f"<ConditionalDistribution of {format_names(self.names)}: observed {observed}, {how}{self._qualifier()}>"
+        how = "the only possible value" if self._first.single_value and self.exact else f"by {self.method}"
+        how += _qualifier(self._first)
+        return f"<ConditionalDistribution of {format_names(self.names)}: observed {observed}, {how}>"
 
-    def _qualifier(self) -> str:
-        return "" if self.exact else f" ({self._solver.accuracy})"
+    @property
+    def _listed(self) -> ValueList:
+        return self._ask(requests.VALUES).value
 
-    def _test(self, job: Job, kind: str) -> TestResult:
-        check_kind(kind, self.names)
-        solver = self._solver
-        raw, null = solver.test(job, kind), solver.question.null
-        if raw.caution:
-            warn(raw.caution)
-        notes = (why_inexact(solver) if solver.accuracy == "approximate" else "", *reasons(solver, raw))
-        return TestResult(
-            statistic=self.observed if kind in TAIL_KINDS and solver.algorithm.conditional else raw.statistic,
-            pvalue=math.exp(raw.log_pvalue),
-            midp=math.exp(raw.log_midp),
-            log_pvalue=raw.log_pvalue,
-            df=raw.df,
-            asymptotic_pvalue=raw.asymptotic_pvalue,
-            method=self.method,
-            error=math.nan if solver.accuracy == "approximate" else raw.error,
-            kind=kind,
-            hypothesis=solver.question.hypothesis,
-            notes=(*filter(None, notes), *rounding_notes(solver.question.design)),
-            _accuracy=solver.accuracy,
-            _conditional=solver.algorithm.conditional,
-            _null=null[0],
-        )
-
-    def _job(self, for_one_column: str | None = None) -> Job:
-        """A job under the caller's limits. `for_one_column` names a method that cannot serve a joint distribution."""
+    def _ask(self, request: Request[Value], for_one_column: str | None = None) -> Answer[Value]:
+        """`for_one_column` names a method that cannot serve a joint distribution."""
         if for_one_column and len(self.names) > 1:
             raise ValueError(
                 f"`{for_one_column}` is for one coefficient, but this distribution has {format_names(self.names)}; "
                 "use `model.fit`, or name one column."
             )
-        return Job(self._options)
+        warn_of(found := self._analysis.ask(request), self._first)
+        return found
 
-    def _in_units(self, points: Ints) -> Floats:
-        values = self._solver.in_units(points)
+    def _in_units(self, deviations: Floats) -> Floats:
+        values = _in_units(self._question, deviations)
         return values[:, 0] if len(self.names) == 1 else values
+
+
+def _qualifier(answer: Answer[Any]) -> str:
+    return "" if answer.exact else f" ({answer.route.accuracy})"
 
 
 def _two_sided_region(points: Ints, log_probabilities: Floats, test: TestResult, complete: bool, draws: int) -> Bools:

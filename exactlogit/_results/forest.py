@@ -48,10 +48,12 @@ def draw(ax: "Axes | None", content: Manuscript, title: str, ratio: str) -> "Axe
 
 def _draw_intervals(ax: "Axes", content: Manuscript, ratio: str) -> None:
     """An infinite limit is an arrow, and a reference level a small dot at a ratio of 1."""
-    drawn = [(y, answer) for y, answer in enumerate(content.answers) if answer and answer.estimator in _ESTIMATORS]
+    drawn = [
+        (y, answer) for y, answer in enumerate(content.answers) if answer and answer.value.estimator in _ESTIMATORS
+    ]
     rows, answers = np.array([y for y, _ in drawn], int), [answer for _, answer in drawn]
-    values = np.array([[part.value for part in (a.estimate, a.lower, a.upper)] for a in answers]).reshape(-1, 3)
-    exact = np.array([answer.solver.exact for answer in answers], bool)
+    values = np.array([answer.value.numbers for answer in answers]).reshape(-1, 3)
+    exact = np.array([answer.exact for answer in answers], bool)
     place, left, right = ratio_axis(ax, values.ravel(), ratio)
     ends = place(np.clip(values[:, 1:], left, right))
     for is_exact, colour, shape in ((True, MAIN, "s"), (False, ACCENT, "o")):
@@ -62,7 +64,7 @@ def _draw_intervals(ax: "Axes", content: Manuscript, ratio: str) -> None:
             if (infinite := own & np.isinf(values[:, 1 + side])).any():
                 ax.plot(ends[infinite, side], rows[infinite], marker, color=colour, markersize=8)
         for estimator, label in _ESTIMATORS.items():
-            if (part := own & [answer.estimator == estimator for answer in answers]).any():
+            if (part := own & [answer.value.estimator == estimator for answer in answers]).any():
                 fill, label = "white" if estimator == "mue" else colour, label + ("" if is_exact else ", not exact")
                 ax.plot(place(values[part, 0]), rows[part], shape, color=colour, markerfacecolor=fill, label=label)
     references = [y for y, row in enumerate(content.rows) if row.cells[2] and content.answers[y] is None]

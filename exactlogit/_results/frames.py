@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from exactlogit._families import Family
+from exactlogit._messages import format_exp, format_number
 from exactlogit._types import Floats
 
-from .text import format_exp, format_interval, format_number
+from .text import format_interval
 
 
 def named_index(names: tuple[str, ...]) -> pd.Index:

@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 from exactlogit._design import Design
 from exactlogit._design.meaning import ColumnMeaning, LevelCounts, describe_column
 from exactlogit._design.terms import ColumnPart
-from exactlogit._messages import format_count, format_names, show
+from exactlogit._inference.answers import Coefficient
+from exactlogit._messages import NOT_AVAILABLE, format_count, format_names, show
 from exactlogit._validation import whole_number
 
-from .answers import INTERVAL_NAMES, Answer, describe_intervals, follows, footnotes, title
+from .answers import INTERVAL_NAMES, Row, describe_intervals, follows, footnotes, title
 from .header import baseline_notes, describe_strata, rounding_notes
 from .table import INFINITY, TableRow
-from .text import NOT_AVAILABLE, format_amount, format_level, format_ratio, format_short_pvalue
+from .text import format_amount, format_level, format_ratio, format_short_pvalue
 
 Labels = Mapping[Any, str]
 
@@ -29,7 +30,7 @@ class Manuscript(NamedTuple):
 
     header: tuple[str, str, str, str]
     rows: list[TableRow]
-    answers: list[Answer | None]
+    answers: list[Row | None]
     note: str
     rounding: tuple[str, ...]  # the part of the note that a plot must show too
 
@@ -73,12 +74,12 @@ def _as_text(value: object) -> str:
 
 
 def lay_out(
-    design: Design, answers: Sequence[Answer], alpha: float, interval: str, labels: Labels | None, digits: int
+    design: Design, answers: Sequence[Row], alpha: float, interval: str, labels: Labels | None, digits: int
 ) -> Manuscript:
     """Arrange the answers by category and then by variable, each in the order in which it first comes."""
     names, digits = _Names(labels), whole_number("`digits`", digits, 0, _MOST_DIGITS)
     meanings = [describe_column(design, column) for column in range(len(design.names) - design.strata_columns)]
-    lines = _lines(design, [(meanings[answer.solver.question.asked[0]], answer) for answer in answers], names)
+    lines = _lines(design, [(meanings[answer.question.target.columns[0]], answer) for answer in answers], names)
     first_heading = "Variable"
     if lines[0].answer is None and all(line.indent for line in lines[1:]) and not lines[0].is_category:
         first_heading, lines = lines[0].label, [line._replace(indent=0) for line in lines[1:]]
@@ -93,12 +94,13 @@ def lay_out(
         if (answer := line.answer) is None:
             rows.append(TableRow((line.label, counts, "reference" if line.is_reference else "", ""), line.indent))
         else:
-            own = plain | {f"`{answer.solver.names[0]}`": "this term"}
-            marks = tuple(_in_plain_names(note, own) for note in footnotes(answer))
-            pvalue = NOT_AVAILABLE if answer.estimator == "none" else format_short_pvalue(answer.log_pvalue, alpha)
-            rows.append(TableRow((line.label, counts, _format_ratios(answer, digits), pvalue), line.indent, marks))
+            own = plain | {f"`{answer.name}`": "this term"}
+            marks = tuple(_in_plain_names(note.text, own) for note in footnotes(answer, alpha))
+            found = answer.value
+            pvalue = NOT_AVAILABLE if found.estimator == "none" else format_short_pvalue(found.log_pvalue, alpha)
+            rows.append(TableRow((line.label, counts, _format_ratios(found, digits), pvalue), line.indent, marks))
 
-    kind = INTERVAL_NAMES[interval] if all(follows(answer.solver, interval) for answer in answers) else ""
+    kind = INTERVAL_NAMES[interval] if all(follows(answer, interval) for answer in answers) else ""
     ratio = f"{design.family.words.ratio.capitalize()} ({format_level(alpha)}{kind} CI)"
     header = first_heading, _counts_heading(design, names), ratio, "Mid-p" if kind and interval == "midp" else "p"
     rounding = rounding_notes(design, lambda name: plain.get(f"`{name}`", names.get(name)))
@@ -117,16 +119,16 @@ class _Line(NamedTuple):
     label: str
     indent: int
     counts: LevelCounts | None = None
-    answer: Answer | None = None
+    answer: Row | None = None
     is_reference: bool = False
     is_category: bool = False
 
 
-def _lines(design: Design, columns: Sequence[tuple[ColumnMeaning, Answer]], names: _Names) -> list[_Line]:
-    blocks: dict[object, dict[tuple[str, ...], list[tuple[ColumnMeaning, Answer]]]] = {}
+def _lines(design: Design, columns: Sequence[tuple[ColumnMeaning, Row]], names: _Names) -> list[_Line]:
+    blocks: dict[object, dict[tuple[str, ...], list[tuple[ColumnMeaning, Row]]]] = {}
     for meaning, answer in columns:
         part = meaning.parts[0] if _has_levels(meaning) else None
-        key = answer.solver.names if part is None else (meaning.term, part.variable, part.detail)
+        key = (answer.name,) if part is None else (meaning.term, part.variable, part.detail)
         blocks.setdefault(meaning.category, {}).setdefault(key, []).append((meaning, answer))
     lines = []
     for category, variables in blocks.items():
@@ -144,10 +146,10 @@ def _has_levels(meaning: ColumnMeaning) -> bool:
     return len(meaning.parts) == 1 and (meaning.parts[0].level is not None or meaning.reference_counts is not None)
 
 
-def _variable_lines(members: Sequence[tuple[ColumnMeaning, Answer]], names: _Names, indent: int) -> list[_Line]:
+def _variable_lines(members: Sequence[tuple[ColumnMeaning, Row]], names: _Names, indent: int) -> list[_Line]:
     first, answer = members[0]
     if not _has_levels(first):
-        return [_Line(names.get(answer.solver.names[0], names.column(first)), indent, first.counts, answer)]
+        return [_Line(names.get(answer.name, names.column(first)), indent, first.counts, answer)]
     variable, is_number = first.parts[0].variable, first.parts[0].level is None
     lines = [_Line(names.get(first.term, names.variable(first.parts[0])), indent)]
     if is_number or first.parts[0].reference is not None:
@@ -155,7 +157,7 @@ def _variable_lines(members: Sequence[tuple[ColumnMeaning, Answer]], names: _Nam
         lines.append(_Line(label, indent + 1, first.reference_counts, is_reference=True))
     for meaning, answer in members:
         label = names.level(variable, 1 if is_number else meaning.parts[0].level)
-        label = label if is_number else names.get(answer.solver.names[0], label)
+        label = label if is_number else names.get(answer.name, label)
         lines.append(_Line(label, indent + 1, meaning.counts, answer))
     return lines
 
@@ -185,23 +187,21 @@ def _format_counts(design: Design, counts: LevelCounts) -> str:
     return f"{counts.events}/{counts.subjects if counts.exposure is None else format_amount(counts.exposure)}"
 
 
-def _format_ratios(answer: Answer, digits: int) -> str:
-    if answer.estimator == "none":
+def _format_ratios(found: Coefficient, digits: int) -> str:
+    if found.estimator == "none":
         return "not estimable"
     for places in range(digits, _MOST_DIGITS + 1):  # a covariate in small units would read 1.00 (1.00 to 1.00)
-        estimate, lower, upper = (
-            format_ratio(part.value, places) for part in (answer.estimate, answer.lower, answer.upper)
-        )
+        estimate, lower, upper = (format_ratio(number, places) for number in found.numbers)
         if lower != upper:
             break
     return f"{estimate} ({lower} to {upper})".replace("inf", INFINITY)
 
 
 def _describe_model(
-    design: Design, answers: Sequence[Answer], meanings: Sequence[ColumnMeaning], names: _Names
+    design: Design, answers: Sequence[Row], meanings: Sequence[ColumnMeaning], names: _Names
 ) -> list[str]:
     """Sentences for the note under the table, which name the method and say what its ratios compare."""
-    ratio, shown = design.family.words.ratio, [meanings[answer.solver.question.asked[0]] for answer in answers]
+    ratio, shown = design.family.words.ratio, [meanings[answer.question.target.columns[0]] for answer in answers]
     notes = [f"{title(design, answers)}, with {names.get(design.outcome)} as the outcome."]
     if design.event is not None:
         notes.append(f"The event is {names.level(design.outcome, design.event)}.")
@@ -222,7 +222,7 @@ def _describe_model(
     crossed = {part.variable for meaning in meanings if len(meaning.parts) > 1 for part in meaning.parts}
     if any(len(meaning.parts) == 1 and meaning.parts[0].variable in crossed for meaning in shown):
         notes.append("A variable's own rows hold where those that it interacts with (×) are 0 or at their reference.")
-    notes += baseline_notes(design, [answer.solver.names[0] for answer in answers])
+    notes += baseline_notes(design, [answer.name for answer in answers])
     if design.offset_name is not None:
         notes.append(f"The offset is {names.get(design.offset_name)}.")
     if design.rows_dropped:

@@ -19,14 +19,14 @@ from exactlogit._likelihood.groups import GroupedData
 from exactlogit._likelihood.hypotheses import hypothesis_test
 from exactlogit._likelihood.maximum import Maximum
 from exactlogit._likelihood.strata import Strata
-from exactlogit._messages import format_count, format_names
+from exactlogit._messages import format_count, format_names, format_number
 from exactlogit._types import Bools, Floats, Term
 from exactlogit._validation import check_alpha
 
 from .frames import check_ratio, estimate_cells, estimate_headings, named_index, ratio_columns, ratio_frame
 from .header import baseline_notes, model_header, rounding_notes
 from .outcomes import LIKELIHOOD_TESTS, LikelihoodTest
-from .text import Printable, Summary, format_level, format_number, format_pvalue
+from .text import Printable, Summary, format_level, format_pvalue
 
 # A constant fitted to each stratum of m subjects makes the other coefficients too large by about 1/m of their size.
 _SMALL_STRATUM = 20

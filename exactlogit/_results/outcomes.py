@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from exactlogit._algorithms.base import PROVED, TAIL_KINDS, Accuracy
-from exactlogit._messages import format_bytes, format_seconds
+from exactlogit._messages import format_bytes, format_number, format_seconds
 
-from .text import Printable, Summary, format_log_pvalue, format_number, format_pvalue, state_pvalue
+from .text import Printable, Summary, format_log_pvalue, format_pvalue, state_pvalue
 
 LIKELIHOOD_TESTS = {"wald": "Wald", "lr": "Likelihood-ratio", "score": "Score"}
 _STATISTICS = {"score": "the conditional score", "probability": "the observed probability"}
@@ -63,6 +63,7 @@ class TestResult(Printable):
     _accuracy: Accuracy = "exact"
     _conditional: bool = True  # False for a penalised likelihood-ratio test
     _null: float = 0.0  # of a one-sided test
+    _route: str = ""
 
     @property
     def exact(self) -> bool:

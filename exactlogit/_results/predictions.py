@@ -10,40 +10,26 @@ import numpy as np
 import pandas as pd
 
 from exactlogit._errors import warn
-from exactlogit._families import BINOMIAL, Family
-from exactlogit._inference.solver import Solver
+from exactlogit._families import Family
 from exactlogit._messages import format_names
-from exactlogit._runtime.job import Job
 from exactlogit._types import Floats
 
-from .answers import why_inexact
+from .answers import Row, errors, why_inexact
 
 
-def prediction_frame(
-    solvers: Sequence[Solver | None],
-    tail_prob: float,
-    job: Job,
-    *,
-    family: Family = BINOMIAL,
-    offsets: Floats | None = None,
-) -> pd.DataFrame:
-    """A row for each solver, whose coefficient is that row's x·β. None stands for a row of zeros, where that is 0."""
-    found, origins = np.zeros((len(solvers), 3, 2)), [("none", "none", True)] * len(solvers)
-    for i, solver in enumerate(solvers):
-        if solver is not None:
-            estimate, estimator = solver.estimate(job)
-            found[i] = estimate, solver.limit(job, -1, tail_prob), solver.limit(job, 1, tail_prob)
-            origins[i] = estimator, solver.algorithm.name, solver.exact
-    eta, errors = found[..., 0] + (0 if offsets is None else offsets[:, None]), found[..., 1]
+def prediction_frame(rows: Sequence[Row | None], family: Family, offsets: Floats) -> pd.DataFrame:
+    """The coefficient of each of `rows` is its x·β. None stands for a row of zeros, where that is 0."""
+    eta = np.array([row.value.numbers if row else (0, 0, 0) for row in rows]).reshape(-1, 3) + offsets[:, None]
+    origins = [(row.value.estimator, row.method, row.exact) if row else ("none", "none", True) for row in rows]
     names = [family.words.prediction, "lower", "upper"]
     frame = pd.DataFrame(family.inverse_link(eta), columns=names)
-    if any(solver is not None and solver.accuracy == "sampled" for solver in solvers):
+    if any(row and row.route.accuracy == "sampled" for row in rows):
         with np.errstate(invalid="ignore", over="ignore"):  # the variance for one trial is the inverse link's slope
             slopes = np.where(np.isinf(eta), 0, family.moments(eta, np.ones(1, np.int64))[1])
-        frame[[f"{name}_mcse" for name in names]] = errors * slopes
+        frame[[f"{name}_mcse" for name in names]] = slopes * [errors(row)[:3] if row else (0, 0, 0) for row in rows]
     _warn_of_mixed_estimators(origins)
     frame = frame.join(pd.DataFrame(origins, columns=["estimator", "method", "exact"]))
-    notes = [note for solver in solvers if solver is not None for note in (why_inexact(solver), *solver.notes) if note]
+    notes = [str(note) for row in rows if row for note in (why_inexact(row), *row.notes) if note]
     if notes := [*dict.fromkeys(notes)]:
         frame.attrs["notes"] = notes
     return frame

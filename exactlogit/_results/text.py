@@ -7,33 +7,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from html import escape
 
-NOT_AVAILABLE = "n/a"
+from exactlogit._messages import NOT_AVAILABLE, format_exp, format_number
+
 NARROWEST = 72  # notes wrap at the table's width, but at no less than this
 GAP = "  "
 _LEAST_PVALUE = 1e-4
-_LARGEST_LOG = 700.0  # its exponential is near the end of the range of floats
-
-
-def format_number(value: float, digits: int = 4) -> str:
-    """`digits` significant digits, or all those before the point; `inf`, `-inf` and `n/a` for what is not finite."""
-    if math.isnan(value):
-        return NOT_AVAILABLE
-    if math.isinf(value):
-        return "inf" if value > 0 else "-inf"
-    if value == 0:
-        return "0"
-    scientific = f"{value:.{digits - 1}e}"
-    exponent = int(scientific.partition("e")[2])
-    return f"{value:.{max(0, digits - 1 - exponent)}f}" if -4 <= exponent < 6 else scientific
-
-
-def format_exp(log_value: float, digits: int = 4) -> str:
-    """exp(`log_value`) as `format_number` shows it, even if that is too large or too small for a float."""
-    if not _LARGEST_LOG < abs(log_value) < math.inf:
-        return format_number(math.exp(log_value), digits)
-    exponent, fraction = divmod(log_value / math.log(10), 1)
-    mantissa, _, carry = f"{10**fraction:.{digits - 1}e}".partition("e")
-    return f"{mantissa}e{int(exponent) + int(carry):+}"
 
 
 def format_ratio(log_ratio: float, places: int) -> str:

@@ -63,6 +63,11 @@ class Job(Control):
         if (exceeded := self.exceeded_limit(cost)) is not None:
             raise self.too_large(exceeded)
 
+    def check_room(self, size: float) -> None:
+        """Raise MemoryError, as a kernel would, unless NumPy arrays of so many bytes fit beside the kernels' own."""
+        if self.memory_used + size > self.options.max_memory:
+            raise MemoryError
+
     def announce(self, cost: Cost) -> None:
         """Say that long work is starting, once in a call, unless `progress` is False."""
         seconds = cost.seconds / self.options.workers

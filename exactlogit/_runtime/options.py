@@ -1,5 +1,6 @@
 """The options that every exact call takes, checked once."""
 
+import math
 import re
 import time
 from collections.abc import Collection, Mapping
@@ -92,6 +93,7 @@ class Options:
     draws: int
     rtol: float = DEFAULT_RTOL
     rtol_given: bool = False  # whether the user chose `rtol`
+    exact_seconds: float = math.inf  # under "best", the estimated time that all the exact work of a call may take
 
     def __getstate__(self) -> dict[str, Any]:
         """Results keep their options for later questions, and must pickle; an executor does not."""

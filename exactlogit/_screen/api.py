@@ -117,7 +117,7 @@ def screen(
     shared = {key: value for key, value in options.items() if key in (*_SCREEN_OPTIONS, "max_memory")}
     result = ScreenRows(len(labels), is_sampled(options))
     with Job(read_options(shared, ()), f"the screen of {format_count(len(labels), 'column')}") as job:
-        out_of_reach = find_out_of_reach(models, len(labels), read_exact_options(given), job)
+        out_of_reach = find_out_of_reach(models, len(labels), *read_exact_options(given), job)
         work = partial(_answer_block, ScreenTask(models, alpha, given, out_of_reach))
         size = _block_size(columns, job.options.workers)
         starts = range(0, len(labels), size)
@@ -130,11 +130,12 @@ def screen(
 
 
 def _answer_block(task: ScreenTask, block: Block, job: Job) -> ScreenRows:
-    models, options = task.models, read_exact_options(task.given)
+    models, (policy, options) = task.models, read_exact_options(task.given)
     result, left = ScreenRows(len(block), is_sampled(task.given)), np.ones(len(block), bool)
     entries, numeric = block.numbers()
-    if models.shared is not None and can_compile(models.shared, models.interest, options):
-        left = ~answer_columns(models.shared, models.interest, entries, numeric, task.alpha, options, job, result)
+    if models.shared is not None and can_compile(models.shared, models.interest, policy, options):
+        settings = task.alpha, policy, options
+        left = ~answer_columns(models.shared, models.interest, entries, numeric, *settings, job, result)
     # Columns of zeros are common among rare variants, and in a plain model they all have the same row.
     empty, empty_row = numeric & (np.diff(entries.indptr) == 0) & (models.shared is not None), None
     for place in np.flatnonzero(left).tolist():

@@ -14,12 +14,12 @@ from exactlogit._algorithms.recursion.weights import kernel_family
 from exactlogit._calibration import screening
 from exactlogit._calibration.recursion import SMALL_BUDGET
 from exactlogit._conditional.question import Question
+from exactlogit._conditional.target import Target
 from exactlogit._design import Design
-from exactlogit._inference.best import BEST, BestOptions
+from exactlogit._inference.explain import wrong_side
 from exactlogit._inference.information import cannot_be_emptied
-from exactlogit._results.answers import wrong_side
+from exactlogit._inference.policy import Policy
 from exactlogit._runtime.job import Cost, Job
-from exactlogit._runtime.limits import DEFAULT_MAX_SECONDS
 from exactlogit._runtime.options import Options
 from exactlogit._runtime.resources import vector_level
 from exactlogit._types import Bools, Floats
@@ -34,15 +34,14 @@ _TOLERANCE_SHARE = 0.1  # of `rtol`, for each of the sums whose ratio is a p-val
 _LOOSEST_TOLERANCE = 1e-7
 
 
-def can_compile(shared: SharedDesign, interest: int, options: Options) -> bool:
+def can_compile(shared: SharedDesign, interest: int, policy: Policy, options: Options) -> bool:
     """Whether the loop can give the answers that `fit` would, with these options."""
-    design, limits = shared.design, _limits(options)
-    question = Question(design, (interest,))
+    design = shared.design
+    question = Question(design, Target((interest,)))
     return (
-        options.method in ("auto", "recursion", BEST)
+        policy.routes[0].name == "small count"
+        and _accepts(policy, options, "small count", screening.LEAST_SECONDS_TO_COUNT)
         and shared.place in (None, interest)
-        and limits.seconds >= screening.LEAST_SECONDS_TO_COUNT
-        and limits.memory >= screening.LEAST_MEMORY
         and len(design.trials) <= screening.MOST_PATTERNS
         and question.conditions_on_constant(design)
         and cannot_be_emptied(question)
@@ -55,6 +54,7 @@ def answer_columns(
     entries: "sparse.csc_array[np.float64]",
     numeric: Bools,
     alpha: float,
+    policy: Policy,
     options: Options,
     job: Job,
     result: ScreenRows,
@@ -70,7 +70,7 @@ def answer_columns(
     holes = by_column(missing)
     refused = by_column(~shared.accepts(rows, values) | (values != np.rint(values)) & ~missing)
     answered = (numeric & (refused == 0) & (holes <= shared.most_missing)).astype(np.int64)
-    inverts = options.method != "recursion" and _limits(options).seconds >= screening.LEAST_SECONDS_TO_INVERT
+    inverts = _accepts(policy, options, "inversion", screening.LEAST_SECONDS_TO_INVERT)
     tolerance = min(_TOLERANCE_SHARE * options.rtol, _LOOSEST_TOLERANCE)
     settings = alpha / 2, SMALL_BUDGET * 1e9, inverts * screening.INVERSION_BUDGET * 1e9, tolerance
     family = kernel_family(design.family, design.offset)
@@ -97,7 +97,7 @@ def answer_columns(
     dropped = np.where(holes > 0, by_column(missing & (design.row_pattern[rows] >= 0)), -1).astype(int)
     for k in np.flatnonzero(done & ((ends != 0) | (holes > 0) | bool(shared.warnings))):
         notes = shared.warnings_for(dropped[k])
-        notes += [wrong_side(design, design.names[interest], fields["estimate"][k], ends[k])] if ends[k] else []
+        notes += map(str, wrong_side(design, design.names[interest], fields["estimate"][k], ends[k]))
         fields["note"][k], fields["warned"][k] = " ".join(filter(None, notes)), any(notes)
     return done
 
@@ -110,8 +110,8 @@ def _exposure_shares(design: Design) -> Floats | None:
     return np.exp(logs) * design.row_trials.astype(np.float64)
 
 
-def _limits(options: Options) -> Cost:
-    """The most that the exact work for one column may cost."""
-    if isinstance(options, BestOptions):
-        return options.planned
-    return Cost(options.max_time or DEFAULT_MAX_SECONDS, options.max_memory)
+def _accepts(policy: Policy, options: Options, name: str, seconds: float) -> bool:
+    """Whether the policy would take this route for any column that the loop can answer by it."""
+    cost = Cost(seconds, screening.LEAST_MEMORY)
+    routes = [route for route in policy.routes if route.name == name]
+    return bool(routes) and not policy.reason_to_skip(routes[0], cost, False, Job(options))

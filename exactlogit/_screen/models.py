@@ -46,7 +46,7 @@ class SharedDesign:
     warnings_with_missing: tuple[str, ...]
     most_missing: int  # with more missing values, the other columns of the model might change
     allows_fractions: bool
-    grids: dict[Any, Any]  # the `lattices` of the other columns, if one of them has no grid
+    lacks_grid: bool  # whether one of the other columns has no grid
 
     def accepts(self, rows: Ints, values: Floats) -> Bools:
         """Whether each of these entries, none of them 0, needs no other check."""
@@ -76,12 +76,12 @@ class SharedDesign:
             return None
         design, used = self.design, self.design.row_pattern >= 0
         if self.place is None:
-            design = replace(with_outcome(design, values), lattices={} if missing else dict(self.grids))
-        elif self.grids and not missing and len(design.trials) == used.sum() and is_whole(values):
+            design = with_outcome(design, values)
+        elif self.lacks_grid and not missing and len(design.trials) == used.sum() and is_whole(values):
             # Each row is a group already. Only the approximations can run, and they take the groups in any order.
             X = design.X.copy()
             X[design.row_pattern[used], self.place] = values[used]
-            design = replace(design, X=X, lattices=dict(self.grids))
+            design = replace(design, X=X)
         else:
             design = with_column(design, self.place, values)
         return design, self.warnings_for(design.rows_dropped - self.design.rows_dropped if missing else -1)
@@ -221,19 +221,18 @@ class ColumnModels:
                 self._from_formula(np.where(np.arange(len(used)) == used.argmax(), np.nan, made_up))
                 most_missing = rarest - 1
         fractions = place is not None and arguments.get("decimals") is None
-        grids = _grids_if_one_is_lacking(design, self.coefficient(design), place)
-        return SharedDesign(design, place, tuple(warnings), tuple(with_missing), most_missing, fractions, grids)
+        lacks_grid = _lacks_grid(design, self.coefficient(design))
+        return SharedDesign(design, place, tuple(warnings), tuple(with_missing), most_missing, fractions, lacks_grid)
 
 
-def _grids_if_one_is_lacking(design: Design, interest: int, screened: int | None) -> dict[Any, Any]:
+def _lacks_grid(design: Design, interest: int) -> bool:
     """Finding that a covariate has no grid takes as long as an approximation, so that is done once."""
     try:
         with suppress(TooFine, UnboundedCounts):
             integer_design(design, (interest,))
     except NoGrid as error:
-        if set(error.columns) - {interest}:
-            return {key: grids for key, grids in design.lattices.items() if key[0] != screened}
-    return {}
+        return bool(set(error.columns) - {interest})
+    return False
 
 
 def _rarest_level(design: Design, screened: int | None) -> int:

@@ -9,10 +9,11 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
+from exactlogit._algorithms.base import Tests
+from exactlogit._algorithms.listed import ListedValues
 from exactlogit._algorithms.log_counts import log_sum
 from exactlogit._conditional.question import Question
 from exactlogit._conditional.real import RealProblem
-from exactlogit._inference.solver import Solver
 from exactlogit._runtime.job import Job
 from exactlogit._types import Floats
 
@@ -27,19 +28,18 @@ _CLEARLY_RARER = 4.0  # if one end of the crude table is rarer by this logarithm
 _MOST_CRUDE_VALUES = 2000  # a statistic with more values is as good as continuous
 
 
-def describe_null(solver: Solver, job: Job, pvalue: float) -> tuple[float, Floats]:
+def describe_null(question: Question, found: Tests | None, job: Job, pvalue: float) -> tuple[float, Floats]:
     """The least p-value, and the probability of each bin of p-values."""
-    found = solver.distribution(job)
-    if found.single_value:
+    if found and found.single_value:
         return 1.0, _binned(np.zeros(1))
-    if found.complete:
-        logs = found.weights(job)[1]
+    if isinstance(found, ListedValues):
+        logs = found.log_weights
         return min(2 * math.exp(min(logs[0], logs[-1]) - log_sum(logs)), pvalue), _binned(logs)
-    crude = _crude_log_weights(solver.question)
+    crude = _crude_log_weights(question)
     sides = [-1, 1]
     if crude is not None and abs(crude[0] - crude[-1]) > _CLEARLY_RARER:
         sides = [-1 if crude[0] < crude[-1] else 1]
-    least = float(np.minimum(2 * math.exp(_log_rarest_end(solver.question, sides, job)), pvalue))
+    least = float(np.minimum(2 * math.exp(_log_rarest_end(question, sides, job)), pvalue))
     if crude is not None:
         return least, _binned(crude)
     tails = 10 ** -(np.maximum(np.arange(BINS) - 0.5, 0) / BINS_PER_DECADE)
@@ -58,7 +58,7 @@ def _crude_log_weights(question: Question) -> Floats | None:
 
     It ignores the covariates, but is about as discrete as the true one. It is None if the term has many values.
     """
-    design, column = question.design, question.design.X[:, question.asked[0]]
+    design, column = question.design, question.design.X[:, question.target.columns[0]]
     exposed, events = column > column.min(), int(design.events.sum())
     if 2 * design.trials[~exposed].sum() < design.trials.sum() and len(np.unique(column)) > 2:
         return None
@@ -87,7 +87,7 @@ def _log_rarest_end(question: Question, sides: list[int], job: Job) -> float:
     problem = RealProblem.of(question).without_separated_groups()
     if not len(problem.likelihood.data.events) or not problem.df:
         return math.nan
-    likelihood, axes, place = problem.likelihood, problem.axes, question.asked[0]
+    likelihood, axes, place = problem.likelihood, problem.axes, question.target.columns[0]
     data = likelihood.data
     column = np.ascontiguousarray(data.X[:, place])
     values = column[order := np.argsort(column)]

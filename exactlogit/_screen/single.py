@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from exactlogit._algorithms.base import USUAL_TAIL
-from exactlogit._algorithms.select import samples
+from exactlogit._conditional.question import Question
+from exactlogit._conditional.target import Target
 from exactlogit._design import Design
-from exactlogit._errors import TooLargeError, collected_warnings, warn
-from exactlogit._inference.analyses import Analyses
-from exactlogit._inference.best import BestSolver
+from exactlogit._errors import TooLargeError, collected_warnings
+from exactlogit._inference import engine, requests
+from exactlogit._inference.analyses import warn_of
 from exactlogit._inference.options import ExactOptions, read_exact_options
 from exactlogit._inference.refusal import admit
-from exactlogit._results.answers import footnotes, misleading_estimate, read_answer
+from exactlogit._inference.work import Work
+from exactlogit._results.answers import errors, footnotes
 from exactlogit._runtime.job import ESTIMATE_MARGIN, Job
 from exactlogit._runtime.parallel import WAIT_SECONDS
 
@@ -62,7 +63,7 @@ def answer_column(task: ScreenTask, source: Any, job: Job) -> ScreenRows:
 
 
 def is_sampled(given: ExactOptions) -> bool:
-    return samples(given.get("method", "auto"))
+    return given.get("method") == "monte-carlo"
 
 
 def _counts(design: Design, place: int) -> dict[str, Any]:
@@ -72,13 +73,13 @@ def _counts(design: Design, place: int) -> dict[str, Any]:
 
 def _analyse(task: ScreenTask, design: Design, place: int, screen: Job) -> tuple[Any, ...]:
     """The numbers of the row, its notes, and the null distribution of its p-value."""
-    analyses, given = Analyses(design), task.given
+    work, request = Work(Question(design, Target((place,)))), requests.coefficient(task.alpha / 2)
+    policy, options = read_exact_options(task.given)
+    if task.out_of_reach and task.out_of_reach.covers(design, place):
+        policy = policy.declining(task.out_of_reach.reason)
     with ExitStack() as stack:
-        job = stack.enter_context(screen.for_call(read_exact_options(given)))
-        solver = analyses.solver((place,), job.options)
-        if isinstance(solver, BestSolver) and task.out_of_reach and task.out_of_reach.covers(design, place):
-            solver.rule_out_exact(task.out_of_reach.reason, job)
-        (cost,) = admit(job, [solver])
+        job = stack.enter_context(screen.for_call(options))
+        (cost,) = admit([(work, request, policy := policy.started())], job)
         if (
             screen.options.workers > 1
             and ESTIMATE_MARGIN * screen.options.workers * cost.memory > screen.options.max_memory
@@ -86,26 +87,20 @@ def _analyse(task: ScreenTask, design: Design, place: int, screen: Job) -> tuple
             while not _LARGE_WORK.acquire(timeout=WAIT_SECONDS):
                 screen.poll()
             stack.callback(_LARGE_WORK.release)
-            job = stack.enter_context(screen.for_call(read_exact_options(given)))  # waiting takes none of its time
-        (solver,) = analyses.solve_all(job, [(place,)], USUAL_TAIL, tested=True)
-        answer = read_answer(solver, job, task.alpha, "central")
-        row: dict[str, Any] = {
-            "estimate": answer.estimate.value,
-            "estimator": answer.estimator,
-            "std_error": solver.standard_error(job),
-            "lower": answer.lower.value,
-            "upper": answer.upper.value,
-            "pvalue": math.exp(answer.test.log_pvalue),
-            "midp": math.exp(answer.test.log_midp),
-            "method": solver.algorithm.name,
-            "exact": solver.exact,
-        }
-        if is_sampled(given):
-            errors = answer.estimate.error, answer.lower.error, answer.upper.error, answer.test.error
-            row |= {f"{name}_mcse": error for name, error in zip(ERRORS, errors, strict=True)}
-        if answer.estimator == "mue" and (caution := misleading_estimate(solver, job)):
-            warn(caution)
+            job, policy = (
+                stack.enter_context(screen.for_call(options)),
+                policy.started(),
+            )  # waiting takes no time of its own
+        warn_of(answer := engine.answer(work, request, policy, job))
+    found = answer.value
+    row: dict[str, Any] = dict(zip(("estimate", "lower", "upper"), found.numbers, strict=True))
+    row |= {"estimator": found.estimator, "std_error": found.std_error, "method": answer.method, "exact": answer.exact}
+    row |= {"pvalue": math.exp(found.central.log_pvalue), "midp": math.exp(found.central.log_midp)}
+    if is_sampled(task.given):
+        row |= {f"{name}_mcse": error for name, error in zip(ERRORS, errors(answer), strict=True)}
     null_mass = np.zeros(BINS)
     if not math.isnan(row["pvalue"]):
-        row["min_pvalue"], null_mass = describe_null(solver, screen, row["pvalue"])
-    return row, footnotes(answer, with_estimator=False), null_mass
+        row["min_pvalue"], null_mass = describe_null(
+            work.question, work.found.get(answer.route.name), screen, row["pvalue"]
+        )
+    return row, [str(note) for note in footnotes(answer, task.alpha, with_estimator=False)], null_mass

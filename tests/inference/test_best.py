@@ -9,7 +9,8 @@ from problems import binary_model, numbers
 from scipy.special import expit
 
 import exactlogit as xl
-from exactlogit._algorithms import COMPLETE_COUNT
+from exactlogit._algorithms import recursion
+from exactlogit._calibration.scheduling import BEST_PLANNED_SHARE
 
 pytestmark = pytest.mark.filterwarnings("ignore::exactlogit.ExactLogitWarning")
 
@@ -83,16 +84,17 @@ def test_the_choice_is_the_same_for_every_table_of_the_reference_set():
 
 
 def test_an_overrun_falls_back_says_so_and_is_not_kept(monkeypatch):
-    def run(self, plan, job, rival_seconds):
+    def run(plan, job):
         raise job.too_large("passed `max_time`")
 
-    model = xl.ExactLogit([3, 9], [0, 1], trials=15)
+    model = binary_model(80, 6)
     with monkeypatch.context() as patch:
-        patch.setattr(type(COMPLETE_COUNT), "run", run)
-        best = model.fit(method="best")
+        patch.setattr(recursion, "count_outcomes", run)
+        best = model.fit("x1", method="best")
     assert not best.exact.any()
     assert "overran" in str(best.summary())
-    assert model.fit(method="best").exact.all()
+    assert model.fit("x1", method="best").exact.all()
+    assert best.conf_int(0.01).columns.name == "approximate"
 
 
 def test_a_question_that_is_out_of_reach_changes_no_other_answer():
@@ -165,3 +167,14 @@ def test_an_emptied_exact_answer_gets_a_warning():
 def test_no_events_give_no_estimate(model):
     with pytest.warns(xl.ExactLogitWarning, match="the outcome never varies"):
         assert model.fit(method="best").params.isna().all()
+
+
+def test_time_that_cheap_coefficients_leave_goes_to_a_costly_one():
+    rng = np.random.default_rng(2)
+    X = np.column_stack([rng.integers(0, 2, 70), rng.integers(0, 40, 70), rng.integers(0, 150, 70)])
+    model = xl.ExactLogit(rng.random(70) < 0.4, X)
+    costly, *cheap = (model.plan(name, workers=1).seconds for name in ("x1", "x2", "x3"))
+    budget = 1.2 * (costly + sum(cheap)) / BEST_PLANNED_SHARE
+    assert costly > BEST_PLANNED_SHARE * budget / 3
+    assert model.fit(method="best", max_time=budget).exact.all()
+    assert model.fit(method="best", max_time=0.7 * costly / BEST_PLANNED_SHARE).exact.tolist() == [False, True, True]

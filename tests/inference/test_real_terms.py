@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import weighted as oracle
+from routes import only, route_of
 from scipy.special import expit
 
 import exactlogit as xl
 from exactlogit._algorithms import fourier
 from exactlogit._algorithms.fourier import half_line, real
-from exactlogit._inference import candidates
 
 pytestmark = [pytest.mark.filterwarnings("ignore::exactlogit.ExactLogitWarning"), pytest.mark.kernels]
 
@@ -71,26 +71,17 @@ def test_a_joint_test_does_not_depend_on_a_linear_change_of_its_columns():
         assert mixed.test(["x", "z"], kind).pvalue == pytest.approx(plain.test(["x", "z"], kind).pvalue, rel=1e-9)
 
 
-def never_count(patch, seconds):
-    """Have every real term bounded, in about this much time, however few its tables."""
-    plans = candidates._for_real_term
-    patch.setattr(candidates, "REAL_COUNT_SECONDS", 0)
-    patch.setattr(candidates, "QUICK_SECONDS", 1e-9)
-    patch.setattr(fourier, "REAL_BOUND_SECONDS", seconds)
-    patch.setattr(candidates, "_for_real_term", lambda *a: sorted(plans(*a), key=lambda c: c.accuracy != "bounded"))
-
-
 @given(design=designs())
 def test_a_bound_encloses_the_listing_even_with_ties(design):
     values, other, events, trials = design
     weights = oracle.binomial(values, [[1, z] for z in other], events, trials)
     with pytest.MonkeyPatch.context() as patch:
-        never_count(patch, 0.003)
+        patch.setattr(fourier, "REAL_BOUND_SECONDS", 0.003)
         patch.setattr(real, "_LOOSEST_ERROR", 0.9)
         patch.setattr(real.costs, "QUICK_PASS_SECONDS", 0.001)
         model = xl.ExactLogit(events, {"x": values, "z": other}, trials=trials)
         for kind in ("greater", "less", "score"):
-            result = model.test("x", kind)
+            result = model.test("x", kind, method=only("fixed statistic", "real bound", "small count", "count"))
             assert abs(result.pvalue - oracle.pvalue(weights, kind)) <= result.error + 1e-9, kind
 
 
@@ -123,9 +114,9 @@ def test_a_bound_encloses_the_complete_count(kind, monkeypatch):
     tests = {kind: counted.test("x", kind).pvalue for kind in ("greater", "less", "score")}
     assert truth.method == "recursion"
 
-    never_count(monkeypatch, 0.1)
+    monkeypatch.setattr(fourier, "REAL_BOUND_SECONDS", 0.1)
     model = sample(kind, np.random.default_rng(1))
-    fit = model.fit("x")
+    fit = model.fit("x", method=only("real bound"))
     found, errors = fit.to_frame().iloc[0], fit.errors().iloc[0]
     assert (found.method, found.estimator) == ("fourier", truth.estimator)
     assert found.std_error == pytest.approx(truth.std_error, rel=1e-5, nan_ok=True)
@@ -133,7 +124,7 @@ def test_a_bound_encloses_the_complete_count(kind, monkeypatch):
     for name in ("estimate", "lower", "upper", "pvalue"):
         assert found[name] == pytest.approx(truth[name], rel=1e-9, abs=errors[name]), name
     for kind, pvalue in tests.items():
-        result = model.test("x", kind)
+        result = model.test("x", kind, method=only("real bound"))
         assert result.pvalue == pytest.approx(pvalue, rel=1e-9, abs=result.error), kind
 
 
@@ -161,7 +152,7 @@ def test_by_default_the_bound_is_the_closest_that_is_affordable(monkeypatch):
     assert 1e-6 < result.error / result.pvalue < 1e-3
     with pytest.raises(xl.TooLargeError, match=r'method="best".*rtol'):
         model.test("x", "central", rtol=1e-8, max_time=1)
-    with pytest.raises(xl.TooLargeError, match="every value's own count"):
+    with pytest.raises(xl.TooLargeError, match=r"would (take|need) about"):
         model.test("x", "probability")
 
 
@@ -190,16 +181,14 @@ def test_real_columns_that_are_conditioned_on_are_all_named():
 
 
 @pytest.mark.parametrize("doses", [np.sqrt([1, 2, 3, 5, 8, 18]), np.log(DOSES), np.log([2, 3, 7, 11, 13, 17]).round(9)])
-def test_tails_without_a_listing_match_it(doses, monkeypatch):
+def test_tails_without_a_listing_match_it(doses):
     weights = oracle.binomial(doses.tolist(), [[1]] * 6, DEAD, [4] * 6)
-    monkeypatch.setattr(candidates, "QUICK_SECONDS", 0)
-    monkeypatch.setattr(candidates, "min", lambda *found, key=None: found[-1] if key else min(found), raising=False)
-    model = xl.ExactLogit(DEAD, doses, trials=4)
-    limits = model.fit().conf_int()
-    assert not next(iter(model._analyses._solvers.values()))._current[1].complete
-    for kind in KINDS:  # the last two need the listing after all
-        assert model.test("x1", kind).pvalue == pytest.approx(oracle.pvalue(weights, kind), rel=1e-8), kind
-    np.testing.assert_allclose(model.fit().conf_int(), limits, rtol=1e-8)
+    model, method = xl.ExactLogit(DEAD, doses, trials=4), only("halves", "small count", "count")
+    for kind in KINDS:
+        result = model.test("x1", kind, method=method)
+        assert (route_of(result) == "halves") == (kind not in ("probability", "blaker"))
+        assert result.pvalue == pytest.approx(oracle.pvalue(weights, kind), rel=1e-8), kind
+    np.testing.assert_allclose(model.fit(method=only("halves")).conf_int(), model.fit().conf_int(), rtol=1e-8)
 
 
 def test_values_that_share_most_of_their_digits_are_refused():

@@ -6,12 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from exactlogit._messages import format_names
+from exactlogit._messages import format_names, format_number
 from exactlogit._results.text import (
     Summary,
     format_level,
     format_log_pvalue,
-    format_number,
     format_pvalue,
     format_ratio,
     format_short_pvalue,

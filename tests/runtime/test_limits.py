@@ -13,8 +13,10 @@ from pathlib import Path
 
 import pytest
 from problems import binary_model
+from routes import question_of, run
 
 import exactlogit as xl
+from exactlogit._algorithms.recursion import plan_count
 from exactlogit._algorithms.recursion import sweep as recursion
 from exactlogit._runtime import job as jobs
 from exactlogit._runtime.options import read_options
@@ -189,7 +191,9 @@ def test_a_refusal_names_the_fine_covariate():
 def test_a_plan_runs_nothing_and_is_what_runs():
     for model in (binary_model(40, 3), binary_model(20_000, 3)):
         plan = model.plan("x1")
-        assert all(solver._computed is None for solver in model._analyses._solvers.values())
+        if plan.method == "fourier":  # had it run, the model would have kept its distribution
+            with pytest.raises(xl.TooLargeError):
+                model.fit("x1", max_memory=1)
         assert plan.refusal is None
         assert model.fit("x1").method["x1"] == plan.method
     assert plan.method == "fourier"
@@ -249,9 +253,8 @@ def test_repeated_fits_leak_nothing(method, jobs_seen):
 def test_a_limited_job_stops_alone():
     model = binary_model(*LONG["recursion"])
     with jobs.Job(read_options({"workers": 2}, ["auto"])) as job:
-        solver = model._analyses.solver((1,), read_options({"method": "recursion"}, ["recursion"]))
         with pytest.raises(xl.TooLargeError, match="max_memory"), job.limited(max_memory=10**5) as tight:
-            solver.distribution(tight)
+            run(plan_count, question_of(model, "x1"), tight)
         with job.limited(max_time=1e-3) as hurried:
             time.sleep(0.01)
             with pytest.raises(xl.TooLargeError, match="`max_time` of 1 ms"):

@@ -11,7 +11,7 @@ import pytest
 from screen.cases import check_rows, genotypes, quietly, study
 
 import exactlogit as xl
-from exactlogit._inference import best
+from exactlogit._algorithms import recursion
 from exactlogit._screen import api, single
 
 CALL = {"data": study(120), "term": "g", "each": {"g": genotypes(120, np.linspace(0, 0.3, 40))}}
@@ -109,19 +109,19 @@ def test_work_far_out_of_reach_is_planned_once(monkeypatch):
     rng = np.random.default_rng(0)
     data = study(150, events=0.5).assign(**{name: rng.normal(size=150).round(3) for name in "abc"})
     columns = genotypes(150, np.linspace(0, 0.3, 10))
-    planned, find = [], best.find_candidates
-    monkeypatch.setattr(best, "find_candidates", lambda *call: planned.append(1) or find(*call))
+    planned, find = set(), recursion.tuned_plan
+    monkeypatch.setattr(recursion, "tuned_plan", lambda *call: planned.add(id(call[0])) or find(*call))
     result = quietly("y ~ g + a + b + c", data, term="g", each={"g": columns}, method="best", max_time=1)
-    assert len(planned) == 1  # for the column of zeros
-    assert "would take over 6 s" in result.note[9]
+    assert len(planned) == 1  # for the easiest column
+    assert "is over 6 s" in result.note[9]
     alone = xl.ExactLogit.from_formula("y ~ g + a + b + c", data.assign(g=columns[:, 9])).fit("g", method="best")
     expected = alone.to_frame()
     pd.testing.assert_frame_equal(result.loc[[9], expected.columns].set_axis(["g"]), expected)
 
 
 def test_large_columns_take_turns(monkeypatch):
-    held, read = [], single.read_answer
-    monkeypatch.setattr(single, "read_answer", lambda *call: held.append(single._LARGE_WORK.locked()) or read(*call))
+    held, read = [], single.warn_of
+    monkeypatch.setattr(single, "warn_of", lambda *call: held.append(single._LARGE_WORK.locked()) or read(*call))
     call = {"formula": "y ~ g + age", **CALL, "each": {"g": genotypes(120, [0.2, 0.3])}, "workers": 2}
     expected = quietly(**call)
     monkeypatch.setattr(single, "ESTIMATE_MARGIN", 1e15)

@@ -14,15 +14,15 @@ from scipy.special import log_ndtr, ndtri
 from exactlogit._algorithms.approximation import (
     NEAR_FOR_NEWTON,
     NOT_CONVERGED,
-    ApproximateDistribution,
     approximate_test,
     find_root,
     log_chi_square_tail,
     nearest,
 )
-from exactlogit._algorithms.base import USUAL_TAIL, Estimate, NoAnswer, RawTest
+from exactlogit._algorithms.base import USUAL_TAIL, CannotAnswer, Estimate, OneCoefficient, RawTest
 from exactlogit._conditional.real import RealProblem
 from exactlogit._likelihood.objective import Point
+from exactlogit._messages import Note
 from exactlogit._runtime.job import Job
 
 from .fit import FAR_VARIANCE, PenalisedFit
@@ -31,11 +31,14 @@ MOST_BRANCHES = 30  # local maxima that one limit may follow in turn; a few are 
 NEGLIGIBLE_PVALUE = 1e-12  # below this, a bound on the p-value serves as well as the p-value
 HIGHER = 10  # times the difference at which maxima are distinct; a profile is found less accurately than they are
 MISSED_PEAK = "its penalised likelihood has a higher peak far from the estimate"
-OWN_PEAK = (
+OWN_PEAK = Note(
     "The penalised likelihood has several peaks. This answer is at the highest that was found, but those for other "
-    "coefficients may be at a lower one."
+    "coefficients may be at a lower one.",
+    warns=True,
 )
-ONLY_A_BOUND = "The null value is too far from the estimate to reach, so the p-value is that of a nearer value."
+ONLY_A_BOUND = Note(
+    "The null value is too far from the estimate to reach, so the p-value is that of a nearer value.", warns=True
+)
 
 
 class _HigherPeak(Exception):
@@ -46,15 +49,17 @@ class _HigherPeak(Exception):
         self.point = point
 
 
-class FirthDistribution(ApproximateDistribution):
+class FirthDistribution(OneCoefficient):
     """The estimate, limits and test of some coefficients. `tested` holds their values under the null hypothesis.
 
     If l* may have several peaks, the 95% limits are found at once. Their search may come upon a higher peak than the
     estimate's, and everything is then found again from that one.
     """
 
+    estimator = "firth"
+
     def __init__(self, problem: RealProblem, fit: PenalisedFit, tested: tuple[float, ...], job: Job) -> None:
-        super().__init__(problem)
+        self._problem, self._scale, self.steps = problem, float(problem.scale[0, -1]), np.ones(len(tested))
         axes, self._fit = problem.axes, fit
         self._target = np.zeros(problem.df)  # the tested values as coordinates
         if any(tested):
@@ -70,7 +75,7 @@ class FirthDistribution(ApproximateDistribution):
                 return self._follow_profile(job)
             except _HigherPeak as higher:
                 starts = [(higher.point.theta, np.zeros_like(axes))]
-        raise NoAnswer(NOT_CONVERGED)
+        raise CannotAnswer(NOT_CONVERGED)
 
     def _follow_profile(self, job: Job) -> None:
         """Find the test's statistic, and the usual limits if they are needed now."""
@@ -78,11 +83,11 @@ class FirthDistribution(ApproximateDistribution):
         self._beta = self._top.beta
         self._null, reached = self._fit.profile(job, self._problem.axes, self._top, self._target)
         self._statistic = self._ratio(self._null)
-        self._caution = "" if reached else ONLY_A_BOUND
+        self._notes: tuple[Note, ...] = () if reached else (ONLY_A_BOUND,)
         if self._top.value > self._fit.maxima[0].value + self._fit.distinct:
-            self._caution = f"{OWN_PEAK} {self._caution}".strip()
+            self._notes = OWN_PEAK, *self._notes
         if not reached and log_chi_square_tail(self._statistic, df) > math.log(NEGLIGIBLE_PVALUE):
-            raise NoAnswer(NOT_CONVERGED)
+            raise CannotAnswer(NOT_CONVERGED)
         sides = (-1, 1) if df == 1 and self._top.widest > FAR_VARIANCE else ()
         self._usual = {side: self._limit(job, side, USUAL_TAIL) for side in sides}
 
@@ -93,10 +98,10 @@ class FirthDistribution(ApproximateDistribution):
             log_pvalue = float(log_ndtr(-root if kind == "greater" else root))
         else:
             log_pvalue = log_chi_square_tail(statistic, df)
-        return approximate_test(statistic, (log_pvalue, log_pvalue), df, math.exp(log_pvalue), self._caution)
+        return approximate_test(statistic, (log_pvalue, log_pvalue), df, math.exp(log_pvalue), *self._notes)
 
-    def estimate(self, job: Job) -> tuple[Estimate, str]:
-        return Estimate(self._scale * self._beta, math.nan), "firth"
+    def estimate(self, job: Job) -> Estimate:
+        return Estimate(self._scale * self._beta, math.nan)
 
     def limit(self, job: Job, side: int, tail_prob: float, mid: bool) -> Estimate:
         if tail_prob == USUAL_TAIL and side in self._usual:
@@ -104,7 +109,7 @@ class FirthDistribution(ApproximateDistribution):
         try:
             return self._limit(job, side, tail_prob)
         except _HigherPeak:
-            raise NoAnswer(MISSED_PEAK) from None
+            raise CannotAnswer(MISSED_PEAK) from None
 
     def _limit(self, job: Job, side: int, tail_prob: float) -> Estimate:
         """Follow one local maximum until W is large enough, and go on from any that is higher there."""
@@ -117,7 +122,7 @@ class FirthDistribution(ApproximateDistribution):
             """How far the root of W is from its target, with the sign that makes it fall as β rises; and its slope."""
             point, reached = fit.follow(job, axes, nearest(known, beta), beta)
             if not reached and self._ratio(point) < target**2:
-                raise NoAnswer(NOT_CONVERGED)
+                raise CannotAnswer(NOT_CONVERGED)
             known.append(point)
             root = math.sqrt(self._ratio(point))
             return side * (target - root), side * point.slope / root if root and reached else math.nan
@@ -133,7 +138,7 @@ class FirthDistribution(ApproximateDistribution):
                 inner = self._null  # the null value is accepted, and lies beyond a hole
             elif math.sqrt(self._ratio(inner)) >= least_root:
                 return Estimate(self._scale * limit, math.nan)
-        raise NoAnswer(NOT_CONVERGED)
+        raise CannotAnswer(NOT_CONVERGED)
 
     def variance(self, job: Job, beta: float) -> float:
         """The information for the coefficient at the estimate, without the penalty, allowing for the others."""

@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from exactlogit._algorithms.approximation import NOT_CONVERGED
-from exactlogit._algorithms.base import NoAnswer
+from exactlogit._algorithms.base import CannotAnswer
 from exactlogit._likelihood.basis import triangular_inverse
 from exactlogit._likelihood.objective import TOLERANCE, Point
 from exactlogit._likelihood.whitened import WhitenedLikelihood
@@ -48,7 +48,7 @@ class PenalisedFit:
         self.maxima: list[Point] = []
         first = self.search(job, axes, likelihood.start, rank)
         if not first.converged and not (first := self.search(job, axes, likelihood.neutral, rank)).converged:
-            raise NoAnswer(NOT_CONVERGED)
+            raise CannotAnswer(NOT_CONVERGED)
         theta, others = likelihood.neutral, []
         for tolerance in ON_THE_WAY if first.widest > FAR_VARIANCE else ():
             if (plain := likelihood.objective.maximise(job, theta, rank, tolerance=tolerance)).converged:

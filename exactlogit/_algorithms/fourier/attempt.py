@@ -12,7 +12,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from exactlogit._algorithms.base import NEAR_TIE, RawTest, Unresolved
+from exactlogit._algorithms.base import NEAR_TIE, CannotAnswer, RawTest
 from exactlogit._algorithms.log_counts import log_sum
 from exactlogit._algorithms.tails import chi_square_tail, log_pvalues
 from exactlogit._types import Bools, Floats
@@ -20,6 +20,7 @@ from exactlogit._types import Bools, Floats
 Answer = TypeVar("Answer")
 
 FINEST = 1e-13  # the accuracy of a last try at a window; rounding error is about as large
+_LOG_ROUNDING = 1e-9  # of the logarithm of a count, which an offset can make as large as a million
 TOO_SPARSE = "the data are too sparse for it"
 
 
@@ -41,12 +42,12 @@ class Attempt(Generic[Answer]):
     wanted_total: float | None = None  # a β at which a total would help more than a window
 
     def conclude(self, rtol: float, obstacle: str = "") -> Answer:
-        """The answer, if it is accurate enough. `obstacle` says why no more windows were added."""
+        """The answer, if it is accurate enough but for near ties. `obstacle` says why no more windows were added."""
         if self.error <= rtol:
             return self.answer
         if isinstance(self.answer, RawTest) and self.error - self.near_ties <= rtol:
-            raise Unresolved("some values are too close to rank", replace(self.answer, caution=NEAR_TIE))
-        raise Unresolved(
+            return replace(self.answer, notes=(NEAR_TIE,))
+        raise CannotAnswer(
             obstacle or f"its error bound is {min(self.error, 1):.1g} of the answer, and should be under {rtol:g}"
         )
 
@@ -89,7 +90,7 @@ def rank_by_probability(
     log_observed = float(log_values[observed])
     with np.errstate(over="ignore", invalid="ignore"):  # far above the observed weight, only the logs are compared
         values, errors = (np.exp(np.minimum(logs - log_observed, 700)) for logs in (log_values, log_errors))
-        surely = np.abs(values - 1) > errors + errors[observed]
+        surely = np.abs(values - 1) > errors + errors[observed] + _LOG_ROUNDING
     surely |= log_values - np.logaddexp(log_observed, log_errors) > math.log(2) + min(errors[observed], 700)
     beyond, tied = surely & (values < 1), ~surely & (log_errors < log_values + math.log(rtol))
     beyond[observed], tied[observed] = False, True

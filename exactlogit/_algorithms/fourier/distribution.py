@@ -18,9 +18,9 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
-from exactlogit._algorithms.base import TAIL_KINDS, Distribution, Estimate, RawTest, Unresolved
+from exactlogit._algorithms.base import NO_TEST, TAIL_KINDS, BoundedSums, CannotAnswer, Estimate, Listing, RawTest
 from exactlogit._algorithms.log_counts import LogCounts, log_sum
-from exactlogit._algorithms.tails import tail_test
+from exactlogit._algorithms.tails import score_of, tail_test
 from exactlogit._conditional.integer_linalg import last_step
 from exactlogit._conditional.keys import deviation_range
 from exactlogit._conditional.question import Question
@@ -61,15 +61,13 @@ _MOST_WINDOWS = 12  # added for one answer
 _MOST_WINDOWS_TO_RANK = 100  # the probability test must see every value between the two tails
 
 
-class InvertedDistribution(Distribution):
+class InvertedDistribution(BoundedSums, Listing):
     """A distribution that computes windows as its answers need them."""
-
-    complete = False
 
     def __init__(self, question: Question, inversion: Inversion, rival_seconds: float) -> None:
         """A window that would take over `rival_seconds` is left to the recursion."""
         self._question, self._inversion, self._rival_seconds = question, inversion, rival_seconds
-        problem = question.problem
+        problem, self.steps = question.problem, question.grid.steps
         self._rtol, self._end = inversion.rtol, observed_end(problem)
         (least,), (greatest,) = deviation_range(problem)
         step = last_step(np.concatenate([problem.nuisance, problem.interest], axis=1))
@@ -91,7 +89,7 @@ class InvertedDistribution(Distribution):
         """The values known to within `rtol`: nearly all the probability at β = 0 and around the estimate."""
         limits = [self.limit(job, side, 0.001, False).value for side in (-1, 1)]
         known = self._with_null(job)
-        for beta in filter(math.isfinite, [0.0, *limits, self.cmle(job).value]):
+        for beta in filter(math.isfinite, [0.0, *limits, self.estimate(job).value]):
             known = self._refine(job, self._known or known, partial(self._listed, beta))
         self._listed_from, precise = known, self._precise(known)
         return known.places[precise, None].astype(np.int64), known.log_values[precise]
@@ -104,17 +102,17 @@ class InvertedDistribution(Distribution):
             )
 
     def log_counts(
-        self, job: Job, beta: float, low: float = -math.inf, high: float = math.inf
+        self, job: Job, beta: float, low: float = -math.inf, high: float = math.inf, share: float = 1.0
     ) -> tuple[LogCounts, float]:
         def attempt(known: BoundedCounts) -> Attempt[tuple[LogCounts, float]]:
             part = slice(known.places.searchsorted(low), known.places.searchsorted(high, "right"))
             log_total = log_sum(known.log_values[part] + beta * known.places[part])
             error, place = relative_error([(known.error_bound(beta, low, high), log_total)])
-            return Attempt((known.counts, error), error, place)
+            return Attempt((known.counts, error), error / share, place)
 
         return self._refine(job, self._with_centre(job) if beta else self._with_null(job), attempt)
 
-    def cmle(self, job: Job) -> Estimate:
+    def estimate(self, job: Job) -> Estimate:
         def attempt(known: BoundedCounts) -> Attempt[Estimate]:
             if self._end:  # the estimate is infinite, once a value other than the observed one has been seen
                 alone = not len(known.counts.beyond(-self._end).values)
@@ -168,7 +166,7 @@ class InvertedDistribution(Distribution):
             known = self._with_centre(job) if self._use_totals else self._with_null(job)
             raw = self._refine(job, known, partial(_observed_first, partial(_tail_test, kind, self._rtol)))
             mean, variance = self._null_moments(job)
-            z = -mean / math.sqrt(variance) if variance > 0 else math.nan
+            z = math.copysign(math.sqrt(score_of(mean, variance)), -mean)
             tail = {"greater": ndtr(-z), "less": ndtr(z), "central": 2 * ndtr(-abs(z))}[kind]
             return replace(raw, asymptotic_pvalue=float(tail))
         symmetric, known = is_symmetric(self._question.problem), self._with_null(job)
@@ -255,9 +253,9 @@ class InvertedDistribution(Distribution):
         attempt: Callable[[BoundedCounts], Attempt[Answer]],
         most: int = _MOST_WINDOWS,
     ) -> Answer:
-        """Add up to `most` windows and totals until the attempt is accurate enough, or raise `Unresolved`."""
+        """Add up to `most` windows and totals until the attempt is accurate enough, or raise `CannotAnswer`."""
         if not len(known.counts.values):
-            raise Unresolved(TOO_SPARSE)
+            raise CannotAnswer(TOO_SPARSE)
         result = attempt(known)
         most_totals = len(known.totals) + _MOST_TOTALS * self._use_totals
         try:
@@ -272,8 +270,8 @@ class InvertedDistribution(Distribution):
                 else:
                     break
                 result = attempt(known)
-        except Unresolved as unresolved:
-            return result.conclude(self._rtol, str(unresolved))
+        except CannotAnswer as failure:
+            return result.conclude(self._rtol, str(failure))
         return result.conclude(self._rtol)
 
     def _next_plan(self, job: Job, known: BoundedCounts, place: float, error: float) -> WindowPlan | None:
@@ -311,7 +309,7 @@ def _half_line(side: int) -> tuple[float, float]:
 def _observed_first(test: Callable[[BoundedCounts], Attempt[RawTest]], known: BoundedCounts) -> Attempt[RawTest]:
     """The test, once the observed value and one other have been seen. Until then, ask for a window there."""
     if len(known.counts.values) < 2 or not _has_observed(known.counts):
-        return Attempt(RawTest(math.nan, math.nan, math.nan, 1, math.nan), 1, 0.0)
+        return Attempt(NO_TEST, 1, 0.0)
     return test(known)
 
 
@@ -344,9 +342,9 @@ def _score_test(symmetric: bool, exact: Fraction | None, rtol: float, known: Bou
     ends = [known.error_bound(0, high=min(0, mirror + slack)), known.error_bound(0, low=max(0, mirror - slack))]
     unproved = tied & (places != 0) & (exact is None)
     extreme = ExtremeValues(places * (places - mirror) > 0, tied, unproved, add_bounds(np.zeros(0), np.zeros(0), ends))
-    score = mean**2 / variance
+    score = score_of(mean, variance)
     result = two_sided(known.log_values, places, extreme, known.error_bound(0), score, score, 1)
-    error = mean_error / math.sqrt(variance)  # the statistic itself must be accurate too
+    error = mean_error / math.sqrt(variance) if variance > 0 else 1.0  # the statistic itself must be accurate too
     return replace(result, error=result.error + error, place=mean_place) if error > max(result.error, rtol) else result
 
 
@@ -366,5 +364,5 @@ def _probability_test(symmetric: bool, rtol: float, known: BoundedCounts) -> Att
         gaps.append(ErrorBound(min(bound.log_size, at_most), (low + high) / 2 if inside else high if high < 0 else low))
     extreme = ExtremeValues(beyond, tied, unproved, add_bounds(log_sizes, places, gaps))
     statistic = capped_ratio(log_observed, known.counts.log_total())
-    score = mean**2 / variance if variance > 0 else math.nan
+    score = score_of(mean, variance)
     return two_sided(known.log_values, places, extreme, known.error_bound(0), statistic, score, 1)

@@ -16,10 +16,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from exactlogit._algorithms.base import Distribution, Estimate, RawTest, Unresolved
+from exactlogit._algorithms.base import NO_TEST, CannotAnswer, RawTest, Tests
 from exactlogit._algorithms.log_counts import log_sum
 from exactlogit._algorithms.tails import chi_square_tail
 from exactlogit._calibration import fourier as costs
+from exactlogit._conditional.question import Question
 from exactlogit._conditional.tilt import tilt_towards
 from exactlogit._runtime.job import Cost, Job
 from exactlogit._types import Floats, Ints
@@ -46,16 +47,15 @@ _OUTSIDE_SHARE = 0.02  # of `rtol`, for each face of the box
 _LOOSEST_ACCURACY = 0.05  # as a share of `rtol`; the mean and covariance need this much
 _FINEST_TOTAL = 1e-12  # rounding would spoil a more accurate one
 _TIE_BREAKING = 1e-3  # the one further window that tries to rank near ties is this much more accurate
-_LARGEST_MOMENT_ERROR = 0.01  # below this, the terms of second order in it are too small to matter
+_LARGEST_MOMENT_ERROR = 0.01  # below this, the terms of second order in it are small,
+_SECOND_ORDER = 1.1  # and this factor on the terms of first order covers them
 
 
-class JointDistribution(Distribution):
+class JointDistribution(Tests):
     """It answers the two joint tests, and leaves the listing of its values to a complete count."""
 
-    complete = False
-
-    def __init__(self, inversion: Inversion, rival_seconds: float) -> None:
-        self._inversion, self._rival_seconds = inversion, rival_seconds
+    def __init__(self, question: Question, inversion: Inversion, rival_seconds: float) -> None:
+        self._inversion, self._rival_seconds, self.steps = inversion, rival_seconds, question.grid.steps
         self._windows: tuple[Window, ...] = ()
         self._total: Total | None = None
 
@@ -85,25 +85,10 @@ class JointDistribution(Distribution):
                 plan = inversion.plan(job, tilt, max(accuracy, FINEST), seconds_left)
                 seconds_left -= plan.cost.seconds
                 windows = self._windows = (*windows, inversion.window(job, plan))
-            except Unresolved as unresolved:
-                obstacle = str(unresolved)
+            except CannotAnswer as failure:
+                obstacle = str(failure)
                 break
         return result.conclude(rtol, obstacle)
-
-    def weights(self, job: Job) -> tuple[Ints, Floats]:
-        raise Unresolved("it does not list the values of several statistics")
-
-    def log_scale(self, job: Job) -> float:
-        raise Unresolved("it does not list the values of several statistics")
-
-    def cmle(self, job: Job) -> Estimate:
-        raise Unresolved("an estimate needs one statistic")
-
-    def limit(self, job: Job, side: int, tail_prob: float, mid: bool) -> Estimate:
-        raise Unresolved("a limit needs one statistic")
-
-    def variance(self, job: Job, beta: float) -> float:
-        raise Unresolved("a variance needs one statistic")
 
     def _first_window(self, job: Job) -> Window:
         """The window at β = 0, as accurate as the large-sample p-value suggests that it must be."""
@@ -137,7 +122,7 @@ class JointCounts:
         shape = self._shape = tuple((self._end - self._first).tolist())
         values = float(math.prod(shape))
         if values > _MOST_WINDOWS * windows[0].values.size:
-            raise Unresolved("the p-value is too small for it")
+            raise CannotAnswer("the p-value is too small for it")
         check_cost(job, Cost(costs.PER_VALUE * values, costs.BYTES_PER_VALUE * values))
         self._axes = np.ix_(*(np.arange(a, b, dtype=np.float64) for a, b in zip(self._first, self._end, strict=True)))
         log_values, log_errors = np.full(shape, -np.inf), np.full(shape, np.inf)
@@ -149,7 +134,7 @@ class JointCounts:
         self._places = np.arange(log_values.size, dtype=np.float64)
         self._log_total = log_sum(self._log_values)
         if np.count_nonzero(self._log_values > -np.inf) <= len(shape):
-            raise Unresolved(TOO_SPARSE)
+            raise CannotAnswer(TOO_SPARSE)
 
         job.poll()
         probabilities = np.exp(log_values - self._log_total)
@@ -159,7 +144,7 @@ class JointCounts:
         try:
             self._whiten = np.linalg.inv(np.linalg.cholesky(covariance))
         except np.linalg.LinAlgError:
-            raise Unresolved(TOO_SPARSE) from None
+            raise CannotAnswer(TOO_SPARSE) from None
         # The root of the score at each value.
         self._distances = np.sqrt(sum(_dot(row, centred) ** 2 for row in self._whiten)).ravel()
         margins = np.minimum(self._mean - self._first + 1, self._end - self._mean)
@@ -175,20 +160,21 @@ class JointCounts:
     def test(self, kind: str, rtol: float, total: Total | None) -> Attempt[RawTest]:
         """The test from these counts, or from them and the total if that is more accurate."""
         observed = int(self._place(np.zeros(len(self._shape))))
-        failure = RawTest(math.nan, math.nan, math.nan, 0, math.nan)
         if self.point(observed).any() or self._log_values[observed] == -math.inf:
-            return Attempt(failure, 1, _OBSERVED)
+            return Attempt(NO_TEST, 1, _OBSERVED)
         score, moment_error = float(self._distances[observed]) ** 2, self._moment_error()
         if moment_error > _LARGEST_MOMENT_ERROR:
-            raise Unresolved(TOO_SPARSE)
+            raise CannotAnswer(TOO_SPARSE)
         if kind == "score":
             # With e the moment error, the true mean is within e of ours, and the covariance within 3e, both in standard
-            # units. So the true distance of a value is within e + 2e d of the d that we found.
+            # units. So the true distance of a value is within e + 2e d of the d that we found, and two values whose
+            # distances differ by more than twice that are ranked rightly.
+            doubt = 2 * _SECOND_ORDER * moment_error * (1 + 2 * self._distances[observed])
             gaps = self._distances - self._distances[observed]
-            tied = np.abs(gaps) <= 2.2 * moment_error * (1 + 2 * self._distances[observed])
+            tied = np.abs(gaps) <= doubt
             beyond, statistic = gaps > 0, score
             log_sizes = np.where(beyond | tied, self._log_errors, -np.inf)
-            extreme_outside = self._nearest_outside > 1.1 * self._distances[observed] + 0.1
+            extreme_outside = self._nearest_outside > self._distances[observed] + doubt
         else:
             beyond, tied, log_sizes = rank_by_probability(self._log_values, self._log_errors, observed, rtol)
             statistic = capped_ratio(float(self._log_values[observed]), self._log_total)

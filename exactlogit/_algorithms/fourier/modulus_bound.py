@@ -25,11 +25,9 @@ from exactlogit._likelihood import conditional_moments
 from exactlogit._types import Bools, Floats, Ints
 
 # Given a stratum's total m, |φ(θ | m)| ≤ (the bound for independent subjects) / P(total = m). The divisor loosens the
-# bound by about √(2π Var), which its decay in θ outweighs only if the total's variance is at least the first of these.
-# Smaller strata use the bound by pairs. On some designs that levels off too high to skip anything, and then the
-# second is tried.
+# bound by about √(2π Var), which its decay in θ outweighs only if the total's variance is at least this. Smaller
+# strata use the bound by pairs.
 _WORTH_BOUNDING = 1.5
-_MAY_REPAY = 0.3
 _NEIGHBOURS = 12  # pairs in a stratum are taken among this many following groups; any subset is valid
 _MOST_PAIRED_GROUPS = 24  # the chances cost the square of this
 _FEW_BLOCKS = 8
@@ -71,7 +69,7 @@ class CosineTerms:
 
 
 def find_cosine_terms(
-    blocks: Blocks, logits: Floats, prefer_pairs: bool = True, interest_first: bool = False, used: Bools | None = None
+    blocks: Blocks, logits: Floats, interest_first: bool = False, used: Bools | None = None
 ) -> CosineTerms:
     """The terms for these blocks, whose groups have about these linear predictors.
 
@@ -85,7 +83,7 @@ def find_cosine_terms(
         order = order[np.argsort(order >= blocks.interest, kind="stable")]
     rows, loose = blocks.integer_rows[:, order], np.arange(len(lengths)) >= blocks.conditioned
     variances = np.add.reduceat(BINOMIAL.moments(logits, blocks.trials)[1], blocks.starts[:-1])
-    by_subject = loose | (~blocks.single & (variances >= (_WORTH_BOUNDING if prefer_pairs else _MAY_REPAY)))
+    by_subject = loose | (~blocks.single & (variances >= _WORTH_BOUNDING))
     by_group = blocks.single & ((lengths > _NEIGHBOURS + 1) | (len(lengths) <= _FEW_BLOCKS))
     used = np.ones(len(index), bool) if used is None else used.copy()
     used[blocks.starts[:-1]] |= by_subject | by_group

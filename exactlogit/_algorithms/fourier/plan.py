@@ -82,7 +82,7 @@ def rough_plan(blocks: Blocks, tilt: Tilt, accuracy: float) -> WindowPlan:
     return WindowPlan(tilt, accuracy, cost, values)
 
 
-def rough_scanning(blocks: Blocks, terms: CosineTerms, plan: WindowPlan) -> float:
+def _rough_scanning(blocks: Blocks, terms: CosineTerms, plan: WindowPlan) -> float:
     """A low estimate of the seconds that the walk spends on nodes, which needs no grid.
 
     A node cannot be skipped while most classes hold a single term. So with several columns that take many values, the
@@ -114,7 +114,7 @@ def plan_window(job: Job, blocks: Blocks, terms: CosineTerms, start: WindowPlan,
     """Complete a rough plan, unless it turns out to take over `most_seconds` or to pass the job's limits."""
     tilt, accuracy, rough = start.tilt, start.accuracy, start.cost
     if len(blocks.trials) * len(terms.order) > costs.MANY_ENTRIES:  # the grid and the sample would themselves take long
-        rough = Cost(rough.seconds + rough_scanning(blocks, terms, start), rough.memory)
+        rough = Cost(rough.seconds + _rough_scanning(blocks, terms, start), rough.memory)
         if too_costly(job, rough, most_seconds):
             return replace(start, cost=rough)
     saved = start.cost.seconds - work_besides_kernel(blocks, start.values)  # the most that a smaller grid could save

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, ndtri_exp
 
 from exactlogit._algorithms.approximation import find_root
-from exactlogit._algorithms.base import MIRROR_TIES, UNLISTED, Distribution, Estimate, NoAnswer, RawTest, Unresolved
+from exactlogit._algorithms.base import MIRROR_TIES, CannotAnswer, Estimate, OneCoefficient, RawTest
 from exactlogit._algorithms.tails import chi_square_tail
 from exactlogit._calibration import fourier as costs
 from exactlogit._conditional.blocks import find_blocks
@@ -24,8 +24,9 @@ from exactlogit._conditional.problem import Problem, log_observed_weight
 from exactlogit._conditional.support import observed_end
 from exactlogit._conditional.tilt import Tilt, null_tilt, tilt_at, tilt_centred
 from exactlogit._design.limits import MAX_STATISTIC
+from exactlogit._messages import Note
 from exactlogit._runtime.job import Cost, Job
-from exactlogit._types import Floats, Ints
+from exactlogit._types import Floats
 
 from .coefficients import Coefficients, Moments
 from .half_line import HalfLine, HalfLinePlan, plan_half_line
@@ -99,13 +100,10 @@ class RealInversion:
         return find_cosine_terms(self.blocks, self.null.logits, interest_first=True)
 
 
-class RealDistribution(Distribution):
+class RealDistribution(OneCoefficient):
     """Its coefficients are for one of the inversion's very small steps."""
 
-    complete = False
-    ranks_tails = False
-
-    def __init__(self, inversion: RealInversion, name: str) -> None:
+    def __init__(self, inversion: RealInversion, name: str, job: Job, rival_seconds: float) -> None:
         problem = inversion.problem
         self._inversion, self._name, self._end = inversion, name, observed_end(problem)
         self.steps = np.array([inversion.step])
@@ -114,16 +112,10 @@ class RealDistribution(Distribution):
         self._half_line: HalfLine | None = None
         self._known: dict[float, Moments] = {}
 
-    def weights(self, job: Job) -> tuple[Ints, Floats]:
-        raise Unresolved(UNLISTED)
-
-    def log_scale(self, job: Job) -> float:
-        raise Unresolved(UNLISTED)
-
     def variance(self, job: Job, beta: float) -> float:
         return self._moments(job, beta).variance
 
-    def cmle(self, job: Job) -> Estimate:
+    def estimate(self, job: Job) -> Estimate:
         if self._end:
             return Estimate(self._end * math.inf)
 
@@ -159,11 +151,9 @@ class RealDistribution(Distribution):
             if outer[mid] + outer.error <= math.log(tail_prob) <= inner[mid] - inner.error * (1 + inner.error):
                 return Estimate(beta, distance)
             distance *= 2
-        raise Unresolved("its limit could not be enclosed")
+        raise CannotAnswer("its limit could not be enclosed")
 
     def test(self, job: Job, kind: str) -> RawTest:
-        if kind == "probability":
-            raise Unresolved("the probability test needs every value's own count")
         null, half_line = self._moments(job, 0.0), self._at_observed(job)
         z = -null.mean / math.sqrt(null.variance)
         tails = {side: self._tail(job, half_line, 0.0, side) for side in (-1, 1)}
@@ -177,21 +167,21 @@ class RealDistribution(Distribution):
             side = 1 if kind == "greater" else -1
             statistic, tail, asymptotic = math.nan, tails[side], float(ndtr(-side * z))
         self._check(job, tail.error)
-        caution = (
-            f"The p-value for {self._name}, which lies on no grid, is proved to within {tail.error:.1g} of its size. "
-            "A closer bound takes longer; ask for one with `rtol=`."
-            if tail.error > job.options.rtol
-            else ""
+        loose = Note(
+            f"The p-value for {self._name}, which lies on no grid, is proved to within {tail.error:.1g} of its size.",
+            "A closer bound takes longer; ask for one with `rtol=`.",
+            warns=True,
         )
+        notes = (loose,) if tail.error > job.options.rtol else ()
         log_pvalue, log_midp = min(tail.log_pvalue, 0.0), min(tail.log_midp, 0.0)
-        return RawTest(statistic, log_pvalue, log_midp, 1, asymptotic, tail.error * math.exp(log_pvalue), caution)
+        return RawTest(statistic, log_pvalue, log_midp, 1, asymptotic, tail.error * math.exp(log_pvalue), notes)
 
     def _both_tails(self, job: Job, null: Moments, tails: dict[int, Tail]) -> Tail:
         """The observed value's tail, and the opposite one, which starts at twice the mean."""
         inversion, side, mirror = self._inversion, 1 if null.mean > 0 else -1, 2 * null.mean
         tie = MIRROR_TIES * inversion.tie + 2 * null.mean_error
         if abs(mirror) <= tie:
-            raise Unresolved("the observed value may be the mean")
+            raise CannotAnswer("the observed value may be the mean")
         tilt = tilt_centred(inversion.blocks, job, inversion.null, mirror, 1)
         near, far = tails[-side], self._tail(job, self._scan(job, tilt, mirror, tie, inversion.most_seconds), 0.0, side)
         log_pvalue, log_midp = (float(np.logaddexp(near[k], far[k])) for k in (0, 1))
@@ -220,10 +210,10 @@ class RealDistribution(Distribution):
             inversion = self._inversion
             tilt = tilt_at(inversion.blocks, job, self._centred(job), beta) if beta else inversion.null
             if abs(tilt.slopes[0] - beta) > 1e-12 * (abs(beta) + 1 / tilt.deviation):
-                raise Unresolved("a coefficient is too far out for it")
+                raise CannotAnswer("a coefficient is too far out for it")
             found = inversion.coefficients(tilt, _MOMENT_ACCURACY).moments(job)
             if not found.variance > 0:
-                raise Unresolved("the data are too sparse for it")
+                raise CannotAnswer("the data are too sparse for it")
             self._known = {**self._known, beta: found}
         return found
 
@@ -263,12 +253,9 @@ class RealDistribution(Distribution):
             value, slope = function(x / deviation)
             return value, slope / deviation
 
-        try:
-            return find_root(in_standard_errors, float(centre.slopes[0]) * deviation + deviates, 1.0) / deviation
-        except NoAnswer:
-            raise Unresolved("its equations could not be solved") from None
+        return find_root(in_standard_errors, float(centre.slopes[0]) * deviation + deviates, 1.0) / deviation
 
     def _check(self, job: Job, error: float) -> None:
         allowed = job.options.rtol if job.options.rtol_given else _LOOSEST_ERROR
         if not error <= allowed:
-            raise Unresolved(f"its error bound is {min(error, 1):.1g} of the answer, and should be under {allowed:g}")
+            raise CannotAnswer(f"its error bound is {min(error, 1):.1g} of the answer, and should be under {allowed:g}")

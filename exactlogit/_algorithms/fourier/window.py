@@ -13,7 +13,6 @@ gives a *window*: the counts for a box of values of t. Its error has three parts
 The *total* Σ c(t) exp(βt) at one β is the same integral without the axes of T. It costs a tenth of a window or less.
 """
 
-import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import partial
@@ -23,7 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import irfftn
 
-from exactlogit._algorithms.base import Unresolved
+from exactlogit._algorithms.base import CannotAnswer
 from exactlogit._calibration import fourier as costs
 from exactlogit._conditional.blocks import Blocks, find_blocks
 from exactlogit._conditional.problem import Problem
@@ -37,7 +36,7 @@ from exactlogit._types import Floats, Ints
 from ._fourier import fourier_sum
 from .grid import FrequencyGrid, without_interest
 from .modulus_bound import CosineTerms, find_cosine_terms
-from .plan import WindowPlan, plan_window, rough_plan, rough_scanning, too_costly, work_besides_kernel
+from .plan import WindowPlan, plan_window, rough_plan, too_costly, work_besides_kernel
 
 _LOOSEST_RTOL = 0.02  # a looser one would save little, and the bounds on ratios are meant for small errors
 # A window's accuracy, as a share of `rtol`. The tail that defines a 95% limit is a fortieth of the total, but it gets
@@ -47,7 +46,7 @@ TOTAL_ACCURACY = 1 / 4  # of a total, likewise
 _TOLERABLE_EXCESS = 2.0  # of a total's error over its accuracy
 _MOST_RETRIES = 2
 _FINEST_RETRY = 1e-14  # rounding would be the whole error
-_CLEAR_GAIN = 0.7  # another bound or order must cut the cost to this share, since both costs are only estimates
+_LEAST_SLOPE = 0.6  # of one statistic on another; it is above a half, so that subtracting a multiple lowers a variance
 _PIECES_PER_WORKER = 4  # slices of the grid differ in size, so smaller pieces even out the load
 
 
@@ -83,16 +82,13 @@ class Inversion:
         blocks = find_blocks(problem)
         null, joint = null_tilt(blocks, job), problem.interest.shape[1] > 1
         if joint:
-            blocks = _decorrelated(blocks, null)
+            blocks = _decorrelated(blocks, null, job)
             null = null_tilt(blocks, job)
         self.blocks, self.rtol = blocks, min(job.options.rtol, _LOOSEST_RTOL)
         self.accuracy = self.rtol * _ACCURACY_SHARE
         self._terms: CosineTerms | None = None
         self._terms_of_totals: CosineTerms | None = None
-        self._prefer_pairs = True
         self.null = self.plan(job, null, self.accuracy, rival_seconds)
-        if self._terms is not None and self._terms.paired.any():
-            self._try_without_pairs(job, rival_seconds)
         seconds, memory = self.null.cost.seconds, self.null.cost.memory
         self.use_totals = self.repays_totals(self.null)
         self._null_total: WindowPlan | None = None
@@ -110,7 +106,7 @@ class Inversion:
         rough = rough_plan(self.blocks, tilt, accuracy)
         if too_costly(job, rough.cost, most_seconds):
             return rough
-        self._terms = self._terms or self._find_terms(rough)
+        self._terms = self._terms or find_cosine_terms(self.blocks, tilt.logits)
         return plan_window(job, self.blocks, self._terms, rough, most_seconds)
 
     def repays_totals(self, plan: WindowPlan) -> bool:
@@ -121,7 +117,7 @@ class Inversion:
     def _plan_total(self, job: Job, tilt: Tilt, accuracy: float, most_seconds: float) -> WindowPlan:
         """The plan for the total at the tilt's β, which is a window with no statistic of interest."""
         blocks, tilt = without_interest(self.blocks, tilt)
-        self._terms_of_totals = self._terms_of_totals or find_cosine_terms(blocks, tilt.logits, self._prefer_pairs)
+        self._terms_of_totals = self._terms_of_totals or find_cosine_terms(blocks, tilt.logits)
         return plan_window(job, blocks, self._terms_of_totals, rough_plan(blocks, tilt, accuracy), most_seconds)
 
     def total(self, job: Job, tilt: Tilt, accuracy: float, most_seconds: float) -> Total:
@@ -145,10 +141,10 @@ class Inversion:
         return Total(float(tilt.slopes[0]), window.log_scale + log_value, window.log_scale + log_error)
 
     def window(self, job: Job, plan: WindowPlan) -> Window:
-        """Compute a window, in pieces that can run side by side. A plan that was cut short raises `Unresolved`."""
+        """Compute a window, in pieces that can run side by side. A plan that was cut short raises `CannotAnswer`."""
         check_cost(job, plan.cost)
         if (grid := plan.grid) is None:
-            raise Unresolved("it would be slow for these data")
+            raise CannotAnswer("it would be slow for these data")
         pieces = job.pieces_for(plan.kernel_seconds - plan.table_seconds)
         piece_seconds = plan.table_seconds + math.prod(grid.shape) * costs.PER_VALUE
         if pieces > 1 and plan.kernel_seconds > 30 * _PIECES_PER_WORKER * piece_seconds:
@@ -167,36 +163,13 @@ class Inversion:
         error = error / size / grid.summed_points + grid.aliasing
         return Window(plan.tilt, plan.accuracy, grid.first, values, error, grid.log_scale, grid.chernoff_bounds)
 
-    def _find_terms(self, rough: WindowPlan) -> CosineTerms:
-        """The cosine terms, in whichever of two orders of the axes promises less scanning."""
-        blocks, logits = self.blocks, rough.tilt.logits
-        terms = find_cosine_terms(blocks, logits, self._prefer_pairs)
-        if len(terms.order) < 3 or terms.order[: blocks.interest].max() < blocks.interest:
-            return terms
-        if (seconds := rough_scanning(blocks, terms, rough)) < costs.VARIANT_SECONDS:
-            return terms
-        other = find_cosine_terms(blocks, logits, self._prefer_pairs, interest_first=True)
-        return other if rough_scanning(blocks, other, rough) < _CLEAR_GAIN * seconds else terms
-
-    def _try_without_pairs(self, job: Job, rival_seconds: float) -> None:
-        """Bound small strata by their subjects and not by pairs, if the work is long and that cuts it."""
-        null, paired = self.null, self._terms
-        if min(null.cost.seconds, rival_seconds) < costs.VARIANT_SECONDS:
-            return
-        self._terms, self._prefer_pairs = None, False
-        other = self.plan(job, null.tilt, self.accuracy, min(rival_seconds, null.cost.seconds))
-        if other.cost.seconds < _CLEAR_GAIN * null.cost.seconds:
-            self.null = other
-        else:
-            self._terms, self._prefer_pairs = paired, True
-
 
 def check_cost(job: Job, cost: Cost) -> None:
-    """Raise `Unresolved` past the job's limits. The job cannot meter NumPy's arrays, so memory gets no margin."""
+    """Raise `CannotAnswer` past the job's limits. The job cannot meter NumPy's arrays, so memory gets no margin."""
     if exceeded := job.exceeded_limit(cost):
-        raise Unresolved(f"it {exceeded}")
+        raise CannotAnswer(f"it {exceeded}")
     if cost.memory > job.options.max_memory:
-        raise Unresolved(f"it would need about {format_bytes(cost.memory)}, which is more than `max_memory`")
+        raise CannotAnswer(f"it would need about {format_bytes(cost.memory)}, which is more than `max_memory`")
 
 
 def _inverse_transform(spectrum: NDArray[np.complex128], grid: FrequencyGrid) -> Floats:
@@ -204,20 +177,23 @@ def _inverse_transform(spectrum: NDArray[np.complex128], grid: FrequencyGrid) ->
     return np.roll(values, tuple(-grid.first), tuple(range(values.ndim)))
 
 
-def _decorrelated(blocks: Blocks, tilt: Tilt) -> Blocks:
+def _decorrelated(blocks: Blocks, tilt: Tilt, job: Job) -> Blocks:
     """Subtract whole multiples of the columns of interest from each other, so that a box fits their distribution.
 
     This only relabels the values, and so changes neither the score test nor the probability test.
     """
-    r, covariance = blocks.interest, tilt.moments[1]
+    r, covariance = blocks.interest, tilt.moments[1].copy()
     change, improved = np.eye(blocks.rows.shape[1], dtype=np.int64), True
     while improved:
         improved = False
-        for i, j in itertools.permutations(range(r), 2):
-            slope = (change[:r, i] @ covariance @ change[:r, j]) / (change[:r, j] @ covariance @ change[:r, j])
-            if abs(slope) > 0.6:  # above a half, so that each step lowers a variance
-                change[:, i] -= round(float(slope)) * change[:, j]
-                improved = True
+        for j in range(r):
+            job.poll()
+            slopes = covariance[j] / covariance[j, j]
+            others = np.flatnonzero((np.abs(slopes) > _LEAST_SLOPE) & (np.arange(r) != j))
+            multiples, improved = np.rint(slopes[others]).astype(np.int64), improved or len(others) > 0
+            change[:, others] -= np.outer(change[:, j], multiples)
+            covariance[:, others] -= np.outer(covariance[:, j], multiples)
+            covariance[others] -= np.outer(multiples, covariance[j])
     return replace(blocks, integer_rows=blocks.integer_rows @ change, observed=blocks.observed @ change)
 
 

@@ -8,7 +8,9 @@ Sequential importance sampling for multiway tables, Annals of Statistics 34, 523
 errors, `coverage` says where more draws are needed, and `distribution` answers from them.
 """
 
-from exactlogit._algorithms.base import Accuracy, Distribution, WorkPlan
+from functools import partial
+
+from exactlogit._algorithms.base import WorkPlan
 from exactlogit._conditional.question import Question
 from exactlogit._conditional.tilt import null_tilt, tilt_centred
 from exactlogit._runtime.job import Job
@@ -23,37 +25,25 @@ _PILOT_DRAWS = 20
 _LONGEST_OFFERED = 600.0  # seconds on one core
 
 
-class MonteCarlo:
-    name = "monte-carlo"
-    label = "Monte Carlo"
-    conditional = True
-    accuracy: Accuracy = "sampled"
-    automatic = False
+def plan_sampling(question: Question, job: Job) -> WorkPlan:
+    draws = job.options.draws * (ALL_TILTS if len(question.names) == 1 else 1)
+    return WorkPlan(rough_cost(question.problem, draws), partial(SampledDistribution, question))
 
-    def unsupported(self, question: Question) -> str | None:
-        return None
 
-    def plan(self, question: Question, job: Job, rival_seconds: float) -> WorkPlan:
-        draws = job.options.draws * (ALL_TILTS if len(question.names) == 1 else 1)
-        return WorkPlan(self, question, rough_cost(question.problem, draws))
-
-    def run(self, plan: WorkPlan, job: Job, rival_seconds: float) -> Distribution:
-        return SampledDistribution(plan.question, job)
-
-    def likely_to_succeed(self, question: Question, job: Job) -> bool:
-        """Whether short pilot runs with a fixed seed promise a useful answer within minutes at the default `draws`."""
-        problem = question.problem
-        if not problem.free_interest or problem.constraints.size + len(problem.trials) > _LARGEST_PILOTED:
+def likely_to_succeed(question: Question, job: Job) -> bool:
+    """Whether short pilot runs with a fixed seed promise a useful answer within minutes at the default `draws`."""
+    problem = question.problem
+    if not problem.free_interest or problem.constraints.size + len(problem.trials) > _LARGEST_PILOTED:
+        return False
+    sampler, draws = Sampler(problem, rng=0, effort=_PILOT_EFFORT), ALL_TILTS * DEFAULT_DRAWS
+    tilts = [null_tilt(sampler.blocks, job)]
+    if len(question.names) == 1:
+        tilts.insert(0, tilt_centred(sampler.blocks, job, tilts[0], 0.0, 1))
+    choice = None
+    for tilt in tilts:
+        pilot = sampler.pilot(job, tilt, draws, known=choice)
+        if not pilot.trusted or pilot.seconds_for(draws) > _LONGEST_OFFERED:
             return False
-        sampler, draws = Sampler(problem, rng=0, effort=_PILOT_EFFORT), ALL_TILTS * DEFAULT_DRAWS
-        tilts = [null_tilt(sampler.blocks, job)]
-        if len(question.names) == 1:
-            tilts.insert(0, tilt_centred(sampler.blocks, job, tilts[0], 0.0, 1))
-        choice = None
-        for tilt in tilts:
-            pilot = sampler.pilot(job, tilt, draws, known=choice)
-            if not pilot.trusted or pilot.seconds_for(draws) > _LONGEST_OFFERED:
-                return False
-            choice = pilot.choice
-        # Conditioning may leave only the observed value, and sampling would then have nothing to say.
-        return any(batch.sums.any() for batch in sampler.run(job, pilot, _PILOT_DRAWS))
+        choice = pilot.choice
+    # Conditioning may leave only the observed value, and sampling would then have nothing to say.
+    return any(batch.sums.any() for batch in sampler.run(job, pilot, _PILOT_DRAWS))

@@ -15,14 +15,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from exactlogit._algorithms.base import TAIL_KINDS, Distribution, Estimate, RawTest, SingleValue
+from exactlogit._algorithms.base import TAIL_KINDS, Estimate, Listing, OneCoefficient, RawTest, SingleValue
 from exactlogit._algorithms.log_counts import LogCounts
 from exactlogit._algorithms.tails import tail_test
 from exactlogit._conditional.keys import deviation_range
 from exactlogit._conditional.question import Question
 from exactlogit._conditional.support import is_symmetric, observed_end
 from exactlogit._conditional.tilt import Tilt, null_tilt, tilt_at, tilt_centred
-from exactlogit._errors import warn
+from exactlogit._messages import Note
 from exactlogit._runtime.job import Job
 from exactlogit._types import Floats, Ints
 
@@ -44,16 +44,17 @@ _UNLISTED = 0.01  # the probability that `pmf` may leave out
 ALL_TILTS = 2 + 2 * _OUTER_SHARE + 4 * _SEARCH_SHARE  # the draws of a usual fit, as a multiple of `draws`
 _CENTRE, _NULL, _SUPPORT, _OUTER, _SEARCH, _FULL = range(6)  # the purposes of tilts, each with its own random streams
 
-_UNDRAWN = (
+_UNDRAWN = Note(
     "Some values were never drawn, and sampling cannot tell whether they are impossible or only rare. The p-value "
-    'leaves them out, so it may be too small; `error` includes what they could add. kind="central" has no such doubt.'
+    "leaves them out, so it may be too small.",
+    '`error` includes what they could add. kind="central" has no such doubt.',
+    warns=True,
 )
 
 
-class SampledDistribution(Distribution):
-    complete = False
-
-    def __init__(self, question: Question, job: Job) -> None:
+class SampledDistribution(OneCoefficient, Listing):
+    def __init__(self, question: Question, job: Job, rival_seconds: float) -> None:
+        self.steps = question.grid.steps
         problem, self._log_scale = question.problem, question.log_observed_weight
         self._problem, self._sampler, self._draws = problem, Sampler(problem, job.options.rng), job.options.draws
         shares = {_SEARCH: _SEARCH_SHARE, _OUTER: _OUTER_SHARE, _SUPPORT: _OUTER_SHARE, _FULL: 1}
@@ -64,6 +65,7 @@ class SampledDistribution(Distribution):
         null = null_tilt(self._sampler.blocks, job)
         if problem.interest.shape[1] > 1:
             self._pooled = pool(self._draw(job, self._pilot(job, null, self._draws, _CENTRE), self._draws, 1.0))
+            self.notes = self._unproved_ends()
             return
 
         self._end = observed_end(problem)
@@ -79,10 +81,9 @@ class SampledDistribution(Distribution):
         wanted = max(self._draws - (found.effective(np.zeros(1)) if near else 0), self._draws_for[_SEARCH])
         found = pool(*found.samples, self._draw(job, at_null, wanted, 0.5))
         self._pooled = self._look_beyond(job, self._look_beyond(job, found, -1), 1)
+        self.notes = self._unproved_ends()
 
     def weights(self, job: Job) -> tuple[Ints, Floats]:
-        if self._caution:
-            warn(self._caution)
         return self._pooled.points, self._pooled.log_weights
 
     def log_scale(self, job: Job) -> float:
@@ -105,7 +106,7 @@ class SampledDistribution(Distribution):
         found = self._pooled
         if len(found.points) == 1:
             alone = SingleValue(found.points.shape[1]).test(job, kind)
-            return replace(alone, error=1 / self._draws, caution=self._caution)
+            return replace(alone, error=1 / self._draws)
         if found.points.shape[1] > 1:
             return ranked_test(job, found.with_observed_draw(), kind, symmetric=False)
         unseen = 0.0
@@ -115,16 +116,15 @@ class SampledDistribution(Distribution):
             test, side = tail_test(found.counts, kind)
             tail = math.exp(found.counts.tail(side).log_total() - found.counts.log_total())
             error = tail * found.relative_error(side * found.counts.values >= 0)
-            test = replace(test, error=error * (2 if kind == "central" else 1), caution=self._caution)
+            test = replace(test, error=error * (2 if kind == "central" else 1))
         else:
             test = ranked_test(job, found, kind, is_symmetric(self._problem))
         missing = unseen * math.exp(test.log_pvalue)
-        caution = _UNDRAWN if kind == "probability" and missing > 2 * test.error and unseen > _UNLISTED else ""
-        return replace(test, error=math.hypot(test.error, missing), caution=" ".join([test.caution, caution]).strip())
+        notes = (_UNDRAWN,) if kind == "probability" and missing > 2 * test.error and unseen > _UNLISTED else ()
+        return replace(test, error=math.hypot(test.error, missing), notes=test.notes + notes)
 
-    def cmle(self, job: Job) -> Estimate:
+    def estimate(self, job: Job) -> Estimate:
         if len(self._pooled.points) == 1:
-            warn(self._caution)
             return Estimate(math.nan)
         return self._estimate(job, LogCounts.cmle, lambda values: values)
 
@@ -140,29 +140,27 @@ class SampledDistribution(Distribution):
         sums = NeededSums(beta, lambda values: [np.ones(len(values)), (values - mean) ** 2])
         return self._cover(job, lambda _: sums)[0].counts.moments(beta)[1]
 
-    @property
-    def _caution(self) -> str:
+    def _unproved_ends(self) -> tuple[Note, ...]:
         """What the draws suggest about the ends of the support but nothing proves."""
         points = self._pooled.points
-        if len(points) == 1:
-            return (
-                "Every sampled table gave the observed value, so the data may say nothing about this term, but "
-                "sampling cannot prove that no other value is possible. An exact `method` would settle it."
-            )
         unseen = [side for side in (-1, 1) if side != self._end and not (side * points > 0).any()]
-        if points.shape[1] > 1 or not unseen:
-            return ""
-        return (
-            f"No sampled table gave a value {'above' if unseen[0] > 0 else 'below'} the observed one, which is "
-            "therefore taken as an end of the support, with an infinite limit. Sampling cannot prove that; an exact "
-            "`method` would."
-        )
+        if len(points) == 1:
+            text = (
+                "Every sampled table gave the observed value, so the data may say nothing about this term, but "
+                "sampling cannot prove that no other value is possible."
+            )
+        elif points.shape[1] == 1 and unseen:
+            text = (
+                f"No sampled table gave a value {'above' if unseen[0] > 0 else 'below'} the observed one, which is "
+                "therefore taken as an end of the support, with an infinite limit. Sampling cannot prove that."
+            )
+        else:
+            return ()
+        return (Note(text, "An exact `method` would settle it.", warns=True),)
 
     def _estimate(self, job: Job, root: Callable[[LogCounts], float], terms: Callable[[Floats], Floats]) -> Estimate:
         """The coefficient that `root` finds, at which the mean of `terms(T)` is 0, with its standard error."""
         if math.isinf(beta := root(self._pooled.counts)):
-            if self._end != math.copysign(1, beta):
-                warn(self._caution)
             return Estimate(beta)
 
         def both_signs(values: Floats) -> list[Floats]:

@@ -6,13 +6,15 @@ and ranking again with simulated errors in the counts (a parametric bootstrap) g
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from exactlogit._algorithms.base import RawTest
 from exactlogit._algorithms.log_counts import log_sum
 from exactlogit._algorithms.scores import scores
-from exactlogit._algorithms.tails import chi_square_tail, log_pvalues
+from exactlogit._algorithms.tails import two_sided_test
+from exactlogit._messages import Note
 from exactlogit._runtime.job import Job
 from exactlogit._types import Bools, Floats
 
@@ -26,13 +28,17 @@ _SMALL_BOUND = 0.01  # an upper bound above this does not answer the question as
 _FEW_DOUBTFUL = 2  # at most one value ties with one column's score, so more than this are merely close to it
 _ROUNDING = 1e-9  # in distances and log-weights of order 1; far below any sampling error
 
-SAMPLED_TIE = (
+SAMPLED_TIE = Note(
     "Sampling cannot tell whether some values are more or less extreme than the observed one. They are counted as "
-    "ties, which can only raise the p-value; `error` includes their probability."
+    "ties, which can only raise the p-value.",
+    "`error` includes their probability.",
+    warns=True,
 )
-UPPER_BOUND = (
-    "Too few draws were as extreme as the observed value to estimate the p-value, which may be far from the "
-    "figure given. Raise `draws` to see further."
+UPPER_BOUND = Note(
+    "Too few draws were as extreme as the observed value to estimate the p-value, which may be far from the figure "
+    "given.",
+    "Raise `draws` to see further.",
+    warns=True,
 )
 
 
@@ -45,13 +51,10 @@ def ranked_test(job: Job, pooled: PooledCounts, kind: str, symmetric: bool) -> R
     """If the distribution is known to be `symmetric`, the mirror image of the observed value is a true tie."""
     observed, log_probabilities = pooled.observed, pooled.log_weights - log_sum(pooled.log_weights)
     found = scores(pooled.points, log_probabilities)
-    score, df = float(found.distances[observed]) ** 2, len(found.basis)
-    statistic = score if kind == "score" else math.exp(log_probabilities[observed])
 
-    def result(beyond: Bools, tied: Bools, error: float, caution: str) -> RawTest:
-        log_pvalue, log_midp = log_pvalues(log_sum(log_probabilities[beyond]), log_sum(log_probabilities[tied]))
-        log_pvalue = 0.0 if (beyond | tied).all() else log_pvalue
-        return RawTest(statistic, log_pvalue, log_midp, df, chi_square_tail(score, df), error, caution)
+    def result(beyond: Bools, tied: Bools, error: float, caution: Note | None) -> RawTest:
+        test = two_sided_test(kind, log_probabilities, observed, np.where(tied, 0.0, np.where(beyond, 1, -1)), found)
+        return replace(test, error=error, notes=(caution,) if caution else ())
 
     is_observed = np.arange(len(pooled.points)) == observed
     if kind == "probability" and not can_rank_by_probability(pooled):
@@ -77,12 +80,12 @@ def ranked_test(job: Job, pooled: PooledCounts, kind: str, symmetric: bool) -> R
     doubtful = (np.abs(excess) <= _DOUBT * spread + _ROUNDING) & ~is_observed
     merely_close = kind == "score" and pooled.points.shape[1] == 1 and doubtful.sum() > _FEW_DOUBTFUL
 
-    caution = ""
+    caution = None
     if masses[doubtful].max(initial=0) > relative and not merely_close:  # one value matters, and may be a true tie
         beyond, tied = tail & ~doubtful & ~is_observed, doubtful | is_observed
         relative = pooled.relative_error(beyond | tied) * float(masses[beyond | tied].sum())
         doubtful_mass = 0.0 if symmetric and doubtful.sum() == 1 else float(masses[doubtful].sum())
-        caution = SAMPLED_TIE if doubtful_mass > 2 * relative else ""
+        caution = SAMPLED_TIE if doubtful_mass > 2 * relative else None
         relative = math.hypot(relative, doubtful_mass)
     else:
         beyond, tied = tail & ~is_observed, is_observed

@@ -4,7 +4,10 @@
 problem is counted by `small.py`, without a plan. `halves.py` answers for a real statistic without listing it.
 """
 
-from exactlogit._algorithms.base import Accuracy, Distribution, WorkPlan
+from functools import partial
+
+from exactlogit._algorithms.base import Tests, WorkPlan
+from exactlogit._calibration.scheduling import QUICK_SECONDS, QUICK_SECONDS_ALONE, REAL_COUNT_SECONDS
 from exactlogit._conditional.problem import reduce
 from exactlogit._conditional.question import Question
 from exactlogit._runtime.job import Job
@@ -12,53 +15,34 @@ from exactlogit._types import Floats
 
 from .distribution import CountedDistribution
 from .halves import UnlistedDistribution, UnlistedPlan
-from .plan import papers_plan, tuned_plan
-from .small import small_distribution
+from .plan import RecursionPlan, papers_plan, tuned_plan
 from .sweep import count_outcomes
 
 
-class Recursion:
+def plan_count(question: Question, job: Job, rival_seconds: float) -> WorkPlan:
     """The tuned recursion, which searches for a good order of the groups and sweeps them from both ends."""
-
-    name = "recursion"
-    label = "the recursion"
-    conditional = True
-    accuracy: Accuracy = "exact"
-    automatic = True
-
-    def unsupported(self, question: Question) -> str | None:
-        return None
-
-    def quick_plan(self, question: Question, job: Job) -> WorkPlan | None:
-        found = small_distribution(question)
-        return None if found is None else WorkPlan(self, question, found[1], found[0])
-
-    def plan(self, question: Question, job: Job, rival_seconds: float) -> WorkPlan:
-        plan = tuned_plan(question.problem, job, rival_seconds)
-        return WorkPlan(self, question, plan.cost, plan)
-
-    def plan_unlisted(
-        self, question: Question, job: Job, most_seconds: float, direction: Floats, tie: float
-    ) -> WorkPlan:
-        """A plan for the one real statistic of `halves.py`, whose values are too many to list."""
-        plan = tuned_plan(question.problem, job, most_seconds, listed=False)
-        return WorkPlan(self, question, plan.cost, UnlistedPlan(plan, direction, tie))
-
-    def run(self, plan: WorkPlan, job: Job, rival_seconds: float) -> Distribution:
-        if isinstance(plan.details, Distribution):
-            return plan.details
-        if isinstance(plan.details, UnlistedPlan):
-            return UnlistedDistribution(plan.details, job)
-        return CountedDistribution(plan.question, count_outcomes(plan.details, job), plan.details)
+    plan = tuned_plan(question.problem, job, rival_seconds)
+    return WorkPlan(plan.cost, partial(_count, question, plan))
 
 
-class Hirji(Recursion):
+def plan_count_hastily(question: Question, job: Job, rival_seconds: float) -> WorkPlan:
+    """The same after a short search, which shows whether other algorithms are worth planning at all."""
+    plan = plan_count(question, job, QUICK_SECONDS)
+    quick = QUICK_SECONDS if question.problem.nuisance.size else QUICK_SECONDS_ALONE
+    return plan._replace(decisive=plan.cost.seconds < quick)
+
+
+def plan_papers_count(question: Question, job: Job, rival_seconds: float) -> WorkPlan:
     """The recursion as the papers give it: one sweep over all the groups, largest first."""
+    plan = papers_plan(reduce(question.grid, remove_separated=False)[0], job)
+    return WorkPlan(plan.cost, partial(_count, question, plan))
 
-    name = "hirji"
-    label = "the papers' recursion"
-    automatic = False
 
-    def plan(self, question: Question, job: Job, rival_seconds: float) -> WorkPlan:
-        plan = papers_plan(reduce(question.grid, remove_separated=False)[0], job)
-        return WorkPlan(self, question, plan.cost, plan)
+def plan_halves(question: Question, job: Job, rival_seconds: float, direction: Floats, tie: float) -> WorkPlan:
+    """For the real statistic that is the product of the integer ones with `direction`, known to within `tie`."""
+    plan = tuned_plan(question.problem, job, min(rival_seconds, REAL_COUNT_SECONDS), listed=False)
+    return WorkPlan(plan.cost, partial(UnlistedDistribution, UnlistedPlan(plan, direction, tie)))
+
+
+def _count(question: Question, plan: RecursionPlan, job: Job, rival_seconds: float) -> Tests:
+    return CountedDistribution(question, count_outcomes(plan, job), question.grid.steps, plan)

@@ -1,4 +1,4 @@
-"""Estimates, limits and tests from a complete count (Mehta and Patel 1995, sections 2 and 3).
+"""The two-sided tests from a complete count (Mehta and Patel 1995, section 3.2).
 
 The score and probability tests sum the probabilities of the values that are at least as extreme as the observed one.
 Where floating point cannot tell whether a value is, the question is settled in integers, so ties need no tolerance.
@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exactlogit._algorithms.base import NEAR_TIE, TAIL_KINDS, Distribution, Estimate, RawTest
-from exactlogit._algorithms.log_counts import LogCounts, log_sum
+from exactlogit._algorithms.base import RawTest
+from exactlogit._algorithms.listed import PRIME, CompleteCount
+from exactlogit._algorithms.log_counts import log_sum
 from exactlogit._algorithms.scores import integer_scores, scores
-from exactlogit._algorithms.tails import chi_square_tail, log_pvalues, tail_test
+from exactlogit._algorithms.tails import two_sided_test
 from exactlogit._calibration import recursion as calibration
 from exactlogit._calibration.scheduling import NEAR_TIE_SECONDS
 from exactlogit._conditional.question import Question
@@ -30,7 +31,7 @@ _ROUNDINGS = 256  # allowed for in the logarithms, moments and factorisation her
 _PRIME_BITS = 30  # that each prime adds, at the least, to the product of the primes
 
 
-class CountedDistribution(Distribution):
+class CountedDistribution(CompleteCount):
     """A distribution whose every value has been counted.
 
     To count again in integers it needs a plan. It makes one if it was counted without.
@@ -38,53 +39,33 @@ class CountedDistribution(Distribution):
 
     _counts: NDArray[Any] | None = None
 
-    def __init__(self, question: Question, counted: OutcomeCounts, plan: RecursionPlan | None = None) -> None:
+    def __init__(
+        self, question: Question, counted: OutcomeCounts, steps: Floats, plan: RecursionPlan | None = None
+    ) -> None:
+        super().__init__(counted.points, counted.log_ratios, steps)
         self._question, self._counted, self._plan = question, counted, plan
-        self._whole = question.design.family.bounded and question.design.offset is None
-        self.single_value = len(counted.points) == 1
-        self._log_counts = LogCounts(counted.points[:, 0].astype(np.float64), counted.log_ratios)
-
-    def weights(self, job: Job) -> tuple[Ints, Floats]:
-        return self._counted.points, self._counted.log_ratios
+        self._whole = question.design.whole_weights
 
     def log_scale(self, job: Job) -> float:
         return self._counted.log_multiple + self._question.log_observed_weight
 
-    def cmle(self, job: Job) -> Estimate:
-        return Estimate(self._log_counts.cmle())
-
-    def limit(self, job: Job, side: int, tail_prob: float, mid: bool) -> Estimate:
-        return Estimate(self._log_counts.limit(side, tail_prob, mid))
-
-    def variance(self, job: Job, beta: float) -> float:
-        return self._log_counts.moments(beta)[1]
-
-    def log_counts(
-        self, job: Job, beta: float, low: float = -math.inf, high: float = math.inf
-    ) -> tuple[LogCounts, float]:
-        return self._log_counts, 0.0
-
     def counts(self, job: Job) -> list[int]:
-        if not self._whole:
-            raise ValueError(
-                "`counts()` needs whole numbers of outcomes, which only a logistic model without an offset has. This "
-                "model's outcomes have real weights: use `log_weights` or `pmf()`."
-            )
         return self._exact_counts(job).tolist()
 
-    def test(self, job: Job, kind: str) -> RawTest:
-        if kind in TAIL_KINDS:
-            return tail_test(self._log_counts, kind)[0]
+    def residues(self, job: Job, prime: int) -> Ints:
+        return count_modulo(self._planned(job), job, self.points, prime)
 
-        observed, log_total = int((~self._counted.points.any(axis=1)).argmax()), self._log_counts.log_total()
-        log_probabilities = self._counted.log_ratios - log_total
-        found = scores(self._counted.points, log_probabilities)
-        score, df = float(found.distances[observed]) ** 2, len(found.basis)
+    def ranked_test(self, job: Job, kind: str) -> RawTest:
+        observed, log_total = self._observed, self._log_counts.log_total()
+        log_probabilities = self.log_weights - log_total
+        found = scores(self.points, log_probabilities)
         arithmetic = _ROUNDINGS * EPSILON * (1 + abs(log_total))
         if kind == "score":
             excess = found.distances - found.distances[observed]
             # Weights within a factor 1 ± r move a distance d by at most r (d + 2), whatever the covariance.
-            tolerance = (4 * self._counted.rounding + arithmetic * found.condition) * (1 + math.sqrt(score))
+            tolerance = (4 * self._counted.rounding + arithmetic * found.condition) * (
+                found.unit + found.distances[observed]
+            )
         else:
             excess, tolerance = -self._counted.log_ratios, 2 * self._counted.rounding + arithmetic
         ranks = np.sign(excess)  # 1: more extreme than the observed value; 0: tied with it
@@ -93,16 +74,7 @@ class CountedDistribution(Distribution):
         ranks[observed], undecided = 0, close[:0]
         if len(close):
             ranks[close], undecided = self._rank_exactly(job, kind, observed, close, found.basis)
-        log_pvalue, log_midp = log_pvalues(*(log_sum(log_probabilities[ranks == rank]) for rank in (1, 0)))
-        return RawTest(
-            statistic=score if kind == "score" else math.exp(-log_total),
-            log_pvalue=log_pvalue if (ranks < 0).any() else 0.0,
-            log_midp=log_midp,
-            df=df,
-            asymptotic_pvalue=chi_square_tail(score, df),
-            error=math.exp(log_sum(log_probabilities[undecided])),
-            caution=NEAR_TIE if len(undecided) else "",
-        )
+        return two_sided_test(kind, log_probabilities, observed, ranks, found, log_sum(log_probabilities[undecided]))
 
     def _rank_exactly(self, job: Job, kind: str, observed: int, close: Ints, basis: list[int]) -> tuple[Ints, Ints]:
         """Rank the values in `close` in integers. Also return those that were too costly to tell from a tie."""
@@ -110,7 +82,7 @@ class CountedDistribution(Distribution):
 
         def ranks(counts: NDArray[Any], prime: int | None) -> Ints:
             if kind == "score":
-                found = integer_scores(self._counted.points[:, basis], counts, wanted, prime)
+                found = integer_scores(self.points[:, basis], counts, wanted, prime)
             else:
                 found = (-counts[wanted]).tolist()
             if found is None:
@@ -118,9 +90,7 @@ class CountedDistribution(Distribution):
             return np.array([(value > found[0]) - (value < found[0]) for value in found[1:]])
 
         if self._known_counts() is None:
-            # Numbers that agree to rounding error and modulo a 31-bit prime are equal, but for a chance of 5e-10.
-            prime = next(primes())
-            unequal = ranks(self._residues(job, prime), prime) != 0
+            unequal = ranks(self.residues(job, PRIME), PRIME) != 0
             cost = self._cost_of_counts(job) if self._whole and unequal.any() else None
             if cost is None or cost.seconds > NEAR_TIE_SECONDS or job.exceeded_limit(cost):
                 return np.zeros(len(close), np.int64), close[unequal]
@@ -138,16 +108,13 @@ class CountedDistribution(Distribution):
                 self._plan = tuned_plan(self._question.problem, planning)
         return self._plan
 
-    def _residues(self, job: Job, prime: int) -> Ints:
-        return count_modulo(self._planned(job), job, self._counted.points, prime)
-
     def _primes_needed(self, job: Job) -> int:
         """How many primes it takes for their product to pass the largest count."""
         bits = (self.log_scale(job) + float(self._counted.log_ratios.max())) / math.log(2)
         return int(bits + 1) // _PRIME_BITS + 1
 
     def _cost_of_counts(self, job: Job) -> Cost:
-        needed, cost, values = self._primes_needed(job), self._planned(job).cost, len(self._counted.points)
+        needed, cost, values = self._primes_needed(job), self._planned(job).cost, len(self.points)
         combining = values * needed * (calibration.PER_RESIDUE + calibration.PER_RESIDUE_PAIR * needed)
         seconds = calibration.MODULAR_SLOWDOWN * needed * cost.seconds + combining
         return Cost(seconds, cost.memory + values * (100 + 12 * needed))
@@ -157,9 +124,9 @@ class CountedDistribution(Distribution):
         counts = self._known_counts()
         if counts is None:
             job.check_limits(self._cost_of_counts(job))
-            counts, modulus = np.zeros(len(self._counted.points), dtype=object), 1
+            counts, modulus = np.zeros(len(self.points), dtype=object), 1
             for _, prime in zip(range(self._primes_needed(job)), primes(), strict=False):
-                residues = self._residues(job, prime).astype(object)
+                residues = self.residues(job, prime).astype(object)
                 digits = (residues - counts % prime) * pow(modulus, -1, prime) % prime
                 counts, modulus = counts + digits * modulus, modulus * prime
             self._counts = counts

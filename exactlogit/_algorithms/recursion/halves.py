@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactlogit._algorithms.base import MIRROR_TIES, TAIL_KINDS, UNLISTED, Distribution, Estimate, RawTest, Unresolved
+from exactlogit._algorithms.base import MIRROR_TIES, TAIL_KINDS, Estimate, OneCoefficient, RawTest
 from exactlogit._algorithms.log_counts import log_sum
-from exactlogit._algorithms.tails import chi_square_tail, log_pvalues, tail_test
+from exactlogit._algorithms.tails import chi_square_tail, log_pvalues, score_of, tail_test
+from exactlogit._calibration import recursion as calibration
 from exactlogit._conditional.distinct import distinct_rows
 from exactlogit._conditional.keys import Keys, Words
 from exactlogit._runtime.job import Job
@@ -45,25 +46,17 @@ class _PartSums(NamedTuple):
         return mean, max(float(probabilities @ squares) - mean**2, 0.0)
 
 
-class UnlistedDistribution(Distribution):
+class UnlistedDistribution(OneCoefficient):
     """Its coefficients are for one unit of T."""
 
-    complete = False
-
-    def __init__(self, plan: UnlistedPlan, job: Job) -> None:
+    def __init__(self, plan: UnlistedPlan, job: Job, rival_seconds: float) -> None:
         self.steps, self._tie = np.ones(1), plan.tie
         self._halves = _sorted_halves(plan, job)
         self._null = _PartSums(sum_parts(job, self._halves, 0.0, 0.0, plan.tie))
         below, _, above = self._null.log_parts()
         self.single_value = below == above == -math.inf
 
-    def weights(self, job: Job) -> tuple[Ints, Floats]:
-        raise Unresolved(UNLISTED)
-
-    def log_scale(self, job: Job) -> float:
-        raise Unresolved(UNLISTED)
-
-    def cmle(self, job: Job) -> Estimate:
+    def estimate(self, job: Job) -> Estimate:
         return self.limit(job, 0, 0.0, False)
 
     def limit(self, job: Job, side: int, tail_prob: float, mid: bool) -> Estimate:
@@ -75,12 +68,10 @@ class UnlistedDistribution(Distribution):
     def test(self, job: Job, kind: str) -> RawTest:
         if kind in TAIL_KINDS:
             return tail_test(self._null, kind)[0]
-        if kind != "score":
-            raise Unresolved(UNLISTED)
         # A value is more extreme than the observed one if it is farther from the mean, on either side.
         mean, variance = self._null.moments()
         own, width = self._null.log_parts(), MIRROR_TIES * self._tie
-        log_total, score = log_sum(np.array(own)), mean**2 / variance
+        log_total, score = log_sum(np.array(own)), score_of(mean, variance)
         if 2 * abs(mean) <= self._tie + width:  # the observed value is its own mirror image
             own = _PartSums(sum_parts(job, self._halves, 0.0, mean, abs(mean) + width)).log_parts()
             beyond, tied = [own[0], own[2]], [own[1]]
@@ -95,6 +86,8 @@ def _sorted_halves(plan: UnlistedPlan, job: Job) -> list[tuple[Ints, Floats, Flo
     """The arrays of an `xl_half` for each sweep, without the states whose constraints the other sweep never has."""
     for kind in (WIDE,) if plan.sweeps.wide else (PLAIN, WIDE):
         with swept(plan.sweeps, job, kind) as (kernel, keys, tables):
+            weight_words = sum(table.words - table.records * (len(keys.observed_key) + 1) for table in tables)
+            job.check_room(8 * calibration.SORTED_STATE_WORDS * weight_words / (2 if kind == WIDE else 1))
             states = [_read_states(kernel.cells(table), keys, plan.direction, kind) for table in tables]
         if all(np.isfinite(log_weights).all() for _, _, log_weights in states):
             break

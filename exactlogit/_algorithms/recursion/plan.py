@@ -136,7 +136,8 @@ class _CostModel:
         stages, words = prices.stages[layout], prices.words[layout]
         peak = max(words[0, : cut + 1].max(), words[1, cut:].max()) + words[:, cut].sum() / 2
         if self._listed:
-            peak += calibration.VALUE_WORDS * prices.values + ((1 + self._wide) * self._codes if direct < hashed else 0)
+            peak += calibration.value_bytes(problem.interest.shape[1]) / 8 * prices.values
+            peak += (1 + self._wide) * self._codes if direct < hashed else 0
         return RecursionPlan(
             problem=problem,
             order=order,

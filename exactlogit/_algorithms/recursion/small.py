@@ -4,12 +4,14 @@ Columns of whole numbers go to the kernel as the design holds them. Others are f
 """
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
+from exactlogit._algorithms.base import WorkPlan, already_found
 from exactlogit._calibration.recursion import SMALL_BUDGET, SMALL_SET_UP
 from exactlogit._conditional.question import Question
-from exactlogit._runtime.job import Cost
+from exactlogit._runtime.job import Cost, Job
 from exactlogit._runtime.resources import vector_level
 
 from ._small import NotWhole, count_small
@@ -20,21 +22,21 @@ from .weights import EPSILON, kernel_family
 _MOST_GROUPS = 3000  # more would pass the budget, and are not worth putting on a grid to find that out
 
 
-def small_distribution(question: Question) -> tuple[CountedDistribution, Cost] | None:
-    """The distribution of one statistic and what it cost, or None if that is past the budget.
+def plan_small(question: Question, job: Job, rival_seconds: float) -> WorkPlan | None:
+    """A plan that holds the finished count of one statistic, or None if that is past the budget.
 
     It is also None if only one value is possible, since the reason for that is found by planning.
     """
-    design, asked = question.design, question.asked
+    design, target = question.design, question.target
     if len(question.names) > 1 or len(design.trials) > _MOST_GROUPS:
         return None
     settings = kernel_family(design.family, design.offset), vector_level(), SMALL_BUDGET * 1e9
     found, on_grid = None, True
     with suppress(NotWhole):
-        if isinstance(asked, tuple) and question.conditions_on_constant(design):
+        if not target.weights and question.conditions_on_constant(design):
             with suppress(NotWhole):
                 counts = design.events, design.trials, design.stratum, design.offset
-                found, on_grid = count_small(design.X, asked[0], *counts, True, *settings), False
+                found, on_grid = count_small(design.X, target.columns[0], *counts, True, *settings), False
         if on_grid:
             grid = question.grid
             columns = np.concatenate([grid.interest, grid.nuisance], axis=1, dtype=np.float64)
@@ -45,7 +47,5 @@ def small_distribution(question: Question) -> tuple[CountedDistribution, Cost] |
     (values, log_ratios, whole), step, log_multiple, roundings, work = found
     points = (values * step if on_grid else values).astype(np.int64)[:, None]
     counted = OutcomeCounts(points, log_ratios, log_multiple, roundings * EPSILON, whole)
-    distribution = CountedDistribution(question, counted)
-    if not on_grid:
-        distribution.steps = np.array([step])
-    return distribution, Cost(SMALL_SET_UP + work * 1e-9, 32.0 * len(points))
+    distribution = CountedDistribution(question, counted, question.grid.steps if on_grid else np.array([step]))
+    return WorkPlan(Cost(SMALL_SET_UP + work * 1e-9, 32.0 * len(points)), partial(already_found, distribution))

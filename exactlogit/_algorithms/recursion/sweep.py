@@ -120,6 +120,7 @@ def _run(plan: RecursionPlan, job: Job, kind: int, prime: int = 0) -> _Meeting:
     with swept(plan, job, kind, prime) as (kernel, keys, tables):
         words, log_observed = min(table.words for table in tables), sum(table.log_observed for table in tables)
         entries = _meet(job, plan, kernel, tables, keys.code_count if plan.direct else 0)
+    job.check_room(len(entries) * calibration.value_bytes(len(keys.values)))
     code_words = len(keys.observed_code)
     return _Meeting(*distinct_rows(keys.decode(entries[:, :code_words])), entries[:, code_words:], log_observed, words)
 

@@ -15,6 +15,7 @@ from scipy.special import entr, gammaln
 
 from exactlogit._conditional.problem import Problem
 from exactlogit._families import Family
+from exactlogit._likelihood.strata import runs
 from exactlogit._types import Floats, Ints
 
 EPSILON = float(np.finfo(float).eps)
@@ -41,11 +42,11 @@ def has_whole_weights(problem: Problem) -> bool:
 
 
 def centred_offsets(problem: Problem) -> Floats:
-    """The least offsets at which each group's largest count weighs no less than a count of 0."""
+    """The least offsets at which each stratum's largest count weighs no less than a count of 0."""
     offsets = _above_least(problem)
     if problem.family.bounded or problem.stratum is None:
         return offsets
-    most = problem.count_range[1]
+    most = np.maximum.reduceat(problem.count_range[1], runs(problem.stratum)[0])[problem.stratum]
     return offsets + gammaln(most + 1.0) / np.maximum(most, 1)
 
 

@@ -10,21 +10,22 @@ Its slope is t less the mean of T, and its curvature is the variance of T.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from exactlogit._algorithms.approximation import (
     NOT_CONVERGED,
-    ApproximateDistribution,
     approximate_test,
     find_root,
     nearest,
 )
-from exactlogit._algorithms.base import USUAL_TAIL, Estimate, NoAnswer, RawTest
+from exactlogit._algorithms.base import USUAL_TAIL, CannotAnswer, Estimate, OneCoefficient, RawTest
 from exactlogit._algorithms.tails import chi_square_tail
 from exactlogit._conditional.real import RealProblem
 from exactlogit._likelihood.objective import Point
+from exactlogit._messages import Note
 from exactlogit._runtime.job import Job
 from exactlogit._types import Floats
 
@@ -39,26 +40,28 @@ TIE = 1e-6  # in steps: a value this near to the mirror image of the observed on
 SEPARATES = "the term separates the outcomes and lies on no grid, so there is no saddlepoint"
 NO_ROOM = "the other terms leave its statistic less than half a step of room on one side"
 UNSTEADY = "the data are so nearly separated that its tail probabilities are not monotone in the coefficient"
-NO_PROBABILITY_TEST = "The saddlepoint cannot rank values by their probability, so this is its score test."
+NO_PROBABILITY_TEST = Note(
+    "The saddlepoint cannot rank values by their probability, so this is its score test.", warns=True
+)
 
 
-class SaddlepointDistribution(ApproximateDistribution):
+class SaddlepointDistribution(OneCoefficient):
     """The usual interval and test are found at once, since they show whether the approximation can be trusted.
 
     Later searches start from the points found then, so no answer depends on the order of the calls.
     """
 
     def __init__(self, problem: RealProblem, job: Job) -> None:
-        super().__init__(problem)
+        self._problem, self._scale, self.steps = problem, float(problem.scale[0, -1]), np.ones(1)
         self._step, self._boundary = float(problem.steps[0]) * self._scale, problem.boundary
         if problem.likelihood.separated and not (self._step and self._boundary):
-            raise NoAnswer(SEPARATES)
+            raise CannotAnswer(SEPARATES)
         self._saddles: dict[int, Saddle | None] = {}
         start = problem.axes @ problem.likelihood.start
         for side in (-1, 1) if self._step else (0,):
             saddle = None if side and side == self._boundary else self._saddle(job, start, side * self._step / 2)
             if saddle is None and not (side and side == self._boundary):
-                raise NoAnswer(NO_ROOM if self._step else NOT_CONVERGED)
+                raise CannotAnswer(NO_ROOM if self._step else NOT_CONVERGED)
             self._saddles[side] = saddle
         if not self._step:
             self._saddles = dict.fromkeys((-1, 1), saddle)
@@ -75,7 +78,7 @@ class SaddlepointDistribution(ApproximateDistribution):
             if suspect:
                 saddle.scan(profile)
             if not saddle.is_steady(profile):
-                raise NoAnswer(UNSTEADY)
+                raise CannotAnswer(UNSTEADY)
         self._known = profile.known
 
     def test(self, job: Job, kind: str) -> RawTest:
@@ -90,7 +93,7 @@ class SaddlepointDistribution(ApproximateDistribution):
         side = 1 if kind == "greater" else -1
         return approximate_test(math.nan, tails[side], 1, ndtr(-side * z))
 
-    def cmle(self, job: Job) -> Estimate:
+    def estimate(self, job: Job) -> Estimate:
         if self._boundary:
             return Estimate(self._boundary * math.inf, math.nan)
         profile, saddles = Profile(self._problem, job, self._known), [s for s in self._saddles.values() if s]
@@ -146,10 +149,8 @@ class SaddlepointDistribution(ApproximateDistribution):
         log_pvalues = np.logaddexp(self._null_tails[side], [whole, np.logaddexp(whole, beyond) - math.log(2)])
         if places[0] < 0:  # the observed value is the mean, and so its own mirror image
             log_pvalues = 0.0, np.logaddexp(self._null_tails[side][1], beyond)
-        caution = NO_PROBABILITY_TEST if kind == "probability" else ""
-        return approximate_test(
-            math.nan if caution else statistic, tuple(log_pvalues), 1, chi_square_tail(statistic, 1), caution
-        )
+        test = approximate_test(statistic, tuple(log_pvalues), 1, chi_square_tail(statistic, 1))
+        return replace(test, statistic=math.nan, notes=(NO_PROBABILITY_TEST,)) if kind == "probability" else test
 
 
 def _log_tail(saddle: Saddle | None, profile: Profile, point: Point, side: int, place: int) -> float:

@@ -19,12 +19,12 @@ import numpy as np
 
 from exactlogit._algorithms.approximation import (
     NOT_CONVERGED,
-    ApproximateDistribution,
     approximate_test,
     log_chi_square_tail,
 )
-from exactlogit._algorithms.base import NoAnswer, RawTest
+from exactlogit._algorithms.base import CannotAnswer, RawTest, Tests
 from exactlogit._conditional.real import RealProblem
+from exactlogit._messages import Note
 from exactlogit._runtime.job import Job
 from exactlogit._types import Floats
 
@@ -42,15 +42,15 @@ BY_LIKELIHOOD_RATIO = (
 )
 
 
-class JointSaddlepoint(ApproximateDistribution):
-    def __init__(self, problem: RealProblem, job: Job) -> None:
-        super().__init__(problem)
+class JointSaddlepoint(Tests):
+    def __init__(self, problem: RealProblem, columns: int, job: Job) -> None:
+        self._problem, self.steps = problem, np.ones(columns)
         likelihood, d = problem.likelihood, problem.df
         start = problem.axes @ likelihood.neutral
         start[-d:] = 0
         null = likelihood.objective.maximise(job, start, len(start) - d, axes=problem.axes)
         if not null.converged:
-            raise NoAnswer(NOT_CONVERGED)
+            raise CannotAnswer(NOT_CONVERGED)
         gradient = null.gradient[-d:]
         standardised = np.linalg.solve(null.factor[-d:, -d:].T, gradient)
         self._score = float(standardised @ standardised)
@@ -58,7 +58,7 @@ class JointSaddlepoint(ApproximateDistribution):
         shrinkage = self._half_step(gradient) if likelihood.separated else 0.0
         full = tilted_maximum(problem, job, problem.axes @ likelihood.start, -shrinkage * gradient)
         if full is None:
-            raise NoAnswer(NOT_CONVERGED)
+            raise CannotAnswer(NOT_CONVERGED)
         ratio, correction = max(2 * (full.value - null.value), 0.0), 0.0
         if math.sqrt(ratio) > gap_at_zero(likelihood.noise):  # else log γ / √W is 0/0, and the p-value is near 1
             log_gamma = d / 2 * math.log((1 - shrinkage) ** 2 * self._score / ratio)
@@ -76,14 +76,14 @@ class JointSaddlepoint(ApproximateDistribution):
         differs = abs(log_pvalue - by_score) > math.log(NOTABLE_RATIO) and max(log_pvalue, by_score) > math.log(
             DECISIVE
         )
-        caution = BY_LIKELIHOOD_RATIO.format(kind) if differs or kind != "score" else ""
+        notes = [Note(BY_LIKELIHOOD_RATIO.format(kind), warns=True)] if differs or kind != "score" else []
         statistic = self._score if kind == "score" else math.nan
-        return approximate_test(statistic, (log_pvalue, log_pvalue), df, math.exp(by_score), caution)
+        return approximate_test(statistic, (log_pvalue, log_pvalue), df, math.exp(by_score), *notes)
 
     def _half_step(self, gradient: Floats) -> float:
         """The share of the way to their null means that the statistics are moved."""
         problem = self._problem
         if not problem.steps.all():
-            raise NoAnswer(SEPARATES)
+            raise CannotAnswer(SEPARATES)
         distances = np.linalg.lstsq((problem.scale * problem.steps[:, None]).T, gradient, rcond=None)[0]  # in steps
         return min(0.5 / float(np.abs(distances).max()), MOST_SHRINKAGE)

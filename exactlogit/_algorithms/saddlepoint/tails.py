@@ -18,7 +18,7 @@ import math
 import numpy as np
 
 from exactlogit._algorithms.approximation import NOT_CONVERGED, nearest
-from exactlogit._algorithms.base import NoAnswer
+from exactlogit._algorithms.base import CannotAnswer
 from exactlogit._conditional.real import RealProblem
 from exactlogit._likelihood.objective import Point
 from exactlogit._runtime.job import Job
@@ -67,7 +67,7 @@ class Profile:
                 self.known.append(point)
                 return point
             start = np.append(problem.axes[:-1] @ problem.likelihood.neutral, beta)  # the tangent may have led astray
-        raise NoAnswer(NOT_CONVERGED)
+        raise CannotAnswer(NOT_CONVERGED)
 
 
 class Saddle:
@@ -125,7 +125,7 @@ class Saddle:
     def _correction(self, point: Point) -> float:
         w, distance = self.signed_root(point), abs(self.beta - point.beta)
         if not w:
-            raise NoAnswer(NOT_CONVERGED)
+            raise CannotAnswer(NOT_CONVERGED)
         log_u = (self._log_det - point.log_det) / 2
         if self._step:  # the logarithm of the sinh, without overflow
             log_u += self._step * distance / 2 + math.log(-math.expm1(-self._step * distance) / self._step)

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from exactlogit._messages import format_number
 from exactlogit._results import plots as _plots
-from exactlogit._results.text import Printable, Summary, format_number, format_pvalue, state_pvalue
+from exactlogit._results.text import Printable, Summary, format_pvalue, state_pvalue
 from exactlogit._types import Floats
 
 if TYPE_CHECKING:

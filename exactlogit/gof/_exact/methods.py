@@ -1,209 +1,56 @@
-"""The reference set of a test of fit, and the methods that find the probability of its tail.
-
-The reference set holds every table of counts with the observed sufficient statistics (Tang 2001, section 2). The
-p-value is the weight of the tables at least as extreme as the observed one, over the weight of them all. `METHODS` is
-the one place where the name of a method chooses what runs.
-"""
+"""The methods of the exact test of fit. `METHODS` is the one place where the name of one chooses what runs."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections.abc import Callable, Sequence
+from functools import partial
 
-import numpy as np
+from exactlogit._algorithms.tables.loops import tally_batches
+from exactlogit._algorithms.tables.network import BACKWARD, FORWARD
+from exactlogit._algorithms.tables.reference_set import ReferenceSet, TailProbability, counted
 
-from exactlogit._algorithms.base import Accuracy
-from exactlogit._algorithms.tails import log_pvalues
-from exactlogit._calibration import goodness_of_fit as costs
-from exactlogit._conditional.bounds import Bounds, find_bounds
-from exactlogit._conditional.keys import SweepPlan, lay_out, plan_sweep
-from exactlogit._conditional.order import SizeEstimator, Sizes, choose_order
-from exactlogit._conditional.problem import Problem
-from exactlogit._errors import TooLargeError
-from exactlogit._messages import format_bytes, format_seconds
-from exactlogit._runtime.job import Cost, Job
-from exactlogit._types import Ints
-
-from .counts import Mass, PossibleCounts, RankedMasses
-from .loops import NestedLoops, every_outcome, exhaustive_cost, tally_batches
-from .network import BACKWARD, FORWARD, TableNetwork, fewest_states_cost, network_cost
 from .ranking import Ranking
 from .sampled import sample_tail
-from .strata import with_most_strata
-from .terms import Tail
-
-Tails = Callable[[], Sequence[Tail]]  # called only once the work is known to be within the limits
 
 
-@dataclass(frozen=True)
-class TailProbability:
-    """What a method found. The defaults are those of a test in which every table ties with the observed one."""
-
-    method: str = "none"
-    log_pvalue: float = 0.0
-    log_midp: float = -math.log(2)
-    all_tied: bool = True
-    probability: float = math.nan  # of the observed table
-    tables: tuple[int, int, int] | None = None  # how many are more extreme, tied and less extreme
-    accuracy: Accuracy = "exact"
-    error: float = 0.0
+def _by_cheapest(tables: ReferenceSet, ranking: Ranking) -> TailProbability:
+    return tables.cheapest_sum(lambda: ranking.tails) if ranking.statistic.additive else _by_loops(tables, ranking)
 
 
-class ReferenceSet:
-    """The order of the groups and the bounds on their counts, which the methods share.
+def _by_network(name: str, directions: Sequence[int], tables: ReferenceSet, ranking: Ranking) -> TailProbability:
+    if not ranking.statistic.additive:
+        raise ValueError(
+            f'method="{name}" needs a statistic that is a sum over the groups, and {ranking.statistic.name} is '
+            'not; use "enumeration" or "monte-carlo".'
+        )
+    return tables.sum_network(lambda: ranking.tails, name, directions)
 
-    The problem has more groups than constraints, and `self.problem` may have them in another order. The search for an
-    order takes a small share of the estimated time of the work, or of `max_seconds` if that is less.
-    """
 
-    def __init__(self, problem: Problem, job: Job, max_seconds: float = math.inf) -> None:
-        self.problem, self.job, self._max_seconds = with_most_strata(problem), job, max_seconds
-        self.counts = PossibleCounts(self.problem, job)
+def _by_loops(tables: ReferenceSet, ranking: Ranking) -> TailProbability:
+    if ranking.statistic.additive:
+        return tables.sum_loops(lambda: ranking.tails)
+    return tables.rank_each_table(ranking, ranking.statistic.table_seconds)
 
-    def by_cheapest(self, ranking: Ranking) -> TailProbability:
-        return self.cheapest_sum(lambda: ranking.tails) if ranking.statistic.additive else self.by_loops(ranking)
 
-    def cheapest_sum(self, tails: Tails) -> TailProbability:
-        """Join two frontiers, unless the loops are estimated to be quicker."""
-        seconds = self.network_cost.seconds
-        seconds = min(seconds, max(costs.SMALL_NETWORK_SECONDS, seconds / costs.NETWORK_OVERESTIMATE))
-        if (
-            self.job.exceeded_limit(self._fewest_steps)
-            or self.loops.tally_cost.seconds > seconds + costs.NETWORK_OVERHEAD
-        ):
-            try:
-                return self._sum_network(tails, "join", (FORWARD, BACKWARD))
-            except (MemoryError, TooLargeError):  # the loops need no memory, and may yet be in time
-                self.job.poll()
-                if self.job.exceeded_limit(self._fewest_steps) or self.job.exceeded_limit(self.loops.tally_cost):
-                    raise
-        return self._sum_loops(tails)
+def _by_exhaustion(tables: ReferenceSet, ranking: Ranking) -> TailProbability:
+    return counted("exhaustive", tally_batches(tables.filtered_tables(), ranking, tables.counts))
 
-    def by_network(
-        self, ranking: Ranking, name: str = "join", directions: Sequence[int] = (FORWARD, BACKWARD)
-    ) -> TailProbability:
-        if not ranking.statistic.additive:
-            raise ValueError(
-                f'method="{name}" needs a statistic that is a sum over the groups, and {ranking.statistic.name} is '
-                'not; use "enumeration" or "monte-carlo".'
-            )
-        return self._sum_network(lambda: ranking.tails, name, directions)
 
-    def _sum_network(self, tails: Tails, name: str, directions: Sequence[int]) -> TailProbability:
-        found = []
-        with self.network() as network:
-            for tail in tails():
-                network.start(tail)
-                found.append(network.tally(directions))
-        return counted(name, *found)
-
-    def network(self) -> "closing[TableNetwork]":
-        """Build the network, unless estimates show that the work would pass the limits."""
-        cost, limit = self.network_cost, self.job.options.max_memory
-        if cost.seconds > costs.CHECK_MEMORY_SECONDS and cost.memory > limit:
-            needed, allowed = format_bytes(cost.memory), format_bytes(limit)
-            raise self.job.too_large(f"would need about {needed} (`max_memory` is {allowed})")
-        if cost.seconds > costs.CHECK_STATES_SECONDS:
-            self.job.check_limits(fewest_states_cost(self.problem))
-        self._check_one_core(cost)
-        order = self._forward.order[::-1]
-        plans = self._forward, plan_sweep(self.problem, self._forward.keys, order, self._bounds(order), -1)
-        return closing(TableNetwork(plans, self.counts, self.job))
-
-    def by_loops(self, ranking: Ranking) -> TailProbability:
-        if ranking.statistic.additive:
-            return self._sum_loops(lambda: ranking.tails)
-        self.job.check_limits(self._fewest_steps)
-        self._check_one_core(self.loops.listing_cost(ranking.statistic.table_seconds))
-        return counted("enumeration", tally_batches(self.looped_tables(), ranking, self.counts))
-
-    def _sum_loops(self, tails: Tails) -> TailProbability:
-        self.job.check_limits(self._fewest_steps)
-        self.job.check_limits(self.loops.tally_cost)
-        self.job.announce(self.loops.tally_cost)
-        return counted("enumeration", *(self.loops.tally(tail, self.counts, self.job) for tail in tails()))
-
-    def by_exhaustion(self, ranking: Ranking) -> TailProbability:
-        return counted("exhaustive", tally_batches(self.filtered_tables(), ranking, self.counts))
-
-    def by_sampling(self, ranking: Ranking) -> TailProbability:
-        pvalue, midp, error = sample_tail(self.problem, self.job, ranking)
-        log_pvalue, log_midp, all_tied = math.log(pvalue), math.log(midp), (pvalue, midp) == (1, 0.5)
-        return TailProbability("monte-carlo", log_pvalue, log_midp, all_tied, accuracy="sampled", error=error)
-
-    def looped_tables(self) -> Iterator[Ints]:
-        return self.loops.tables(self.problem.events, self.job)
-
-    def filtered_tables(self) -> Iterator[Ints]:
-        cost = exhaustive_cost(self.problem)
-        if self.job.options.max_time is None and cost.seconds > costs.EXHAUSTIVE_MAX_SECONDS:
-            raise self.job.too_large(f'would take about {format_seconds(cost.seconds)} by method="exhaustive"')
-        self._check_one_core(cost)
-        return every_outcome(self.problem, self.job)
-
-    @cached_property
-    def loops(self) -> NestedLoops:
-        return NestedLoops.probe(self.problem, self._forward, self.counts, self.job)
-
-    def _check_one_core(self, cost: Cost) -> None:
-        """Check the limits for work that the workers cannot share."""
-        self.job.check_limits(cost := Cost(cost.seconds * self.job.options.workers, cost.memory))
-        self.job.announce(cost)
-
-    @cached_property
-    def _ordered(self) -> tuple[Ints, Sizes]:
-        def seconds(order: Ints, sizes: Sizes) -> float:
-            estimate = network_cost(self.counts, order, sizes).seconds
-            return max(estimate - costs.NO_SEARCH_SECONDS, estimate / 100)  # very short work gets no search at all
-
-        if len(self.problem.trials) > costs.MOST_GROUPS_TO_ORDER:
-            order = np.arange(len(self.problem.trials))
-            return order, SizeEstimator(self.problem, self.job)(order)
-        return choose_order(self.problem, self.job, seconds, self._max_seconds)
-
-    @cached_property
-    def network_cost(self) -> Cost:
-        return network_cost(self.counts, *self._ordered)
-
-    @property
-    def _fewest_steps(self) -> Cost:
-        """The loops meet every node at least once, which shows hopeless work before any bounds are found."""
-        return Cost(float(self._ordered[1].keys.sum()) * costs.LOOP_SECONDS, 0)
-
-    def _bounds(self, order: Ints) -> Bounds:
-        effort = 2 if self.network_cost.seconds > costs.MORE_BOUNDS_SECONDS else 1
-        return find_bounds(self.problem.trimmed, order, effort)
-
-    @cached_property
-    def _forward(self) -> SweepPlan:
-        bounds = self._bounds(order := self._ordered[0])
-        return plan_sweep(self.problem, lay_out(self.problem.trimmed, bounds, None), order, bounds)
+def _by_sampling(tables: ReferenceSet, ranking: Ranking) -> TailProbability:
+    pvalue, midp, error = sample_tail(tables.problem, tables.job, ranking)
+    log_pvalue, log_midp, all_tied = math.log(pvalue), math.log(midp), (pvalue, midp) == (1, 0.5)
+    return TailProbability("monte-carlo", log_pvalue, log_midp, all_tied, accuracy="sampled", error=error)
 
 
 METHODS: dict[str, Callable[[ReferenceSet, Ranking], TailProbability]] = {
-    "auto": ReferenceSet.by_cheapest,
-    "join": ReferenceSet.by_network,
-    "recursion": partial(ReferenceSet.by_network, name="recursion", directions=(FORWARD,)),
-    "enumeration": ReferenceSet.by_loops,
-    "exhaustive": ReferenceSet.by_exhaustion,
-    "monte-carlo": ReferenceSet.by_sampling,
+    "auto": _by_cheapest,
+    "join": partial(_by_network, "join", (FORWARD, BACKWARD)),
+    "recursion": partial(_by_network, "recursion", (FORWARD,)),
+    "enumeration": _by_loops,
+    "exhaustive": _by_exhaustion,
+    "monte-carlo": _by_sampling,
 }
 LISTING_METHODS = {
     "auto": ReferenceSet.looped_tables,
     "enumeration": ReferenceSet.looped_tables,
     "exhaustive": ReferenceSet.filtered_tables,
 }
-
-
-def counted(method: str, *tails: RankedMasses) -> TailProbability:
-    """The result of a complete count, from its one tail or from two that have no table in common."""
-    total = tails[0].total
-    tied, more = sum((tail.tied for tail in tails), Mass()), sum((tail.more for tail in tails), Mass())
-    tables, all_tied = None, more.log_weight == -math.inf and math.isclose(tied.log_weight, total.log_weight)
-    if total.count is not None and tied.count is not None and more.count is not None:
-        tables, all_tied = (more.count, tied.count, total.count - more.count - tied.count), tied.count == total.count
-    log_pvalue, log_midp = log_pvalues(more.log_weight - total.log_weight, tied.log_weight - total.log_weight)
-    if tables is not None and not tables[2]:  # the p-value is 1, and rounding should not say otherwise
-        log_pvalue, log_midp = 0.0, -math.log(2) if all_tied else log_midp
-    return TailProbability(method, log_pvalue, log_midp, all_tied, math.exp(-max(total.log_weight, 0)), tables)

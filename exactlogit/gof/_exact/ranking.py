@@ -1,8 +1,9 @@
 """Which tables are more extreme than the observed one, and which tie with it.
 
 Most statistics have the form S = Σ s_g(y_g), a sum over the groups g of a term that depends on the count y_g. Tang's
-(2001, section 2) is minus the logarithm of the table's weight; see `terms.py`. The terms are turned into whole numbers,
-so that the order of addition cannot matter and every method ranks every table alike.
+(2001, section 2) is minus the logarithm of the table's weight; see `_algorithms/tables/terms.py`. The terms are
+turned into whole numbers, so that the order of addition cannot matter and every method ranks every
+table alike.
 """
 
 import math
@@ -10,14 +11,14 @@ from functools import cached_property
 
 import numpy as np
 
+from exactlogit._algorithms.tables.counts import PossibleCounts
+from exactlogit._algorithms.tables.terms import WIDEST_SUM, Tail, weight_tail
 from exactlogit._conditional.problem import Problem
 from exactlogit._runtime.job import Job
 from exactlogit._types import Floats, Ints
 from exactlogit.gof._statistics import SumStatistic
 
-from .counts import PossibleCounts
 from .statistic import ChosenStatistic, with_separated_groups
-from .terms import WIDEST_SUM, Tail, weight_tail
 
 # In y log y, the rounding of log y is multiplied by y. Up to this many subjects it stays near 1e-9 at the worst.
 _MOST_SUBJECTS_BY_PRIMES = 10_000

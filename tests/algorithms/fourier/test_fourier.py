@@ -9,16 +9,16 @@ from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 from oracles import conditional as oracle
 from problems import binary_model
+from routes import question_of, run
 from scipy.special import expit
 
 import exactlogit as xl
-from exactlogit._algorithms.fourier import Fourier
+from exactlogit._algorithms.fourier import plan_inversion
 from exactlogit._algorithms.fourier import window as fourier
 from exactlogit._algorithms.fourier.aliasing import _root_lattice, root_gain
 from exactlogit._algorithms.fourier.modulus_bound import find_cosine_terms
 from exactlogit._conditional.blocks import find_blocks
 from exactlogit._conditional.problem import reduce
-from exactlogit._conditional.question import Question
 from exactlogit._conditional.tilt import tilt_centred
 from exactlogit._design import integer_design
 from exactlogit._runtime.job import Job
@@ -96,14 +96,6 @@ def test_windows_are_within_their_bounds(level, model, centre, accuracy):
         assert_window_within_its_bound(model, centre, accuracy)
 
 
-@given(model=models(), centre=st.sampled_from([None, 0, 3]), accuracy=st.sampled_from([1e-2, 1e-5, 1e-9]))
-def test_windows_with_the_other_bound_and_order(model, centre, accuracy):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fourier.costs, "VARIANT_SECONDS", 0)
-        patch.setattr(fourier, "_CLEAR_GAIN", np.inf)
-        assert_window_within_its_bound(model, centre, accuracy)
-
-
 @pytest.mark.parametrize(("subjects", "covariates"), [(120, 5), (90, 6)])
 @pytest.mark.parametrize(("centre", "accuracy"), [(None, 1e-1), (0, 1e-4)])
 def test_windows_on_root_lattices(monkeypatch, subjects, covariates, centre, accuracy):
@@ -148,9 +140,9 @@ def test_totals_stand_in_for_all_windows_but_one(monkeypatch, events):
     monkeypatch.setattr(fourier.costs, "WORTH_TOTALS", 0)
     rows, trials = [[0, 0], [1, 0], [0, 1], [1, 1], [0, 3]], [90, 80, 70, 65, 50]
     model = xl.ExactLogit([*events, 20], rows, trials=trials)
-    question = Question(model._design, (1,))
+    question = question_of(model, "x1")
     with Job(read_options({}, ["auto"])) as job:
-        found = Fourier().run(Fourier().plan(question, job, math.inf), job, math.inf)
+        found = run(plan_inversion, question, job)
         found.estimate(job), found.limit(job, -1, 0.025, False), found.limit(job, 1, 0.025, False)
         asymptotic = found.test(job, "central").asymptotic_pvalue
     assert len(found._known.windows) == 1
@@ -200,7 +192,7 @@ def test_it_lists_the_values_that_it_resolved(dense):
 def test_the_pieces_add_up_to_the_whole(pieces):
     """A few pieces share out the first axis, and many the second."""
     with Job(read_options({}, ["auto"])) as job:
-        plan = fourier.Inversion(Question(binary_model(120, 4)._design, (1,)).problem, job).null
+        plan = fourier.Inversion(question_of(binary_model(120, 4), "x1").problem, job).null
         whole, parts = ([fourier._piece(plan, count, 0, k, job) for k in range(count)] for count in (1, pieces))
     assert sum(spectrum for spectrum, _ in parts) == pytest.approx(whole[0][0], rel=1e-12, abs=1e-15)
     for name in ("skipped", "points"):
@@ -255,7 +247,7 @@ def test_it_hands_over_what_it_cannot_resolve():
     model = xl.ExactLogit([1, 0, 1, 0], [[1, 3], [0, 0], [0, 4], [1, 10]], trials=[1, 1, 2, 1])
     distribution = model.distribution("x1", method="fourier")
     assert math.isnan(distribution.cmle())
-    assert distribution.method == "recursion"
+    assert (distribution.method, model.fit("x1", method="fourier").method["x1"]) == ("fourier", "recursion")
 
 
 def test_a_tie_in_the_score_is_proved_from_the_exact_mean():
@@ -301,21 +293,21 @@ def test_a_looser_rtol_takes_less_work():
 
 
 def test_a_plan_that_was_cut_short_is_made_again():
-    question = Question(binary_model(300, 4)._design, (1,))
+    question = question_of(binary_model(300, 4), "x1")
     with Job(read_options({}, ["auto"])) as job:
-        plans = [Fourier().plan(question, job, rival_seconds) for rival_seconds in (1e-9, math.inf)]
-        assert [plan.details.null.grid is None for plan in plans] == [True, False]
-        assert Fourier().run(plans[0], job, math.inf).cmle(job) == Fourier().run(plans[1], job, math.inf).cmle(job)
+        plans = [plan_inversion(question, job, rival_seconds) for rival_seconds in (1e-9, math.inf)]
+        assert [plan.run.args[1].null.grid is None for plan in plans] == [True, False]
+        assert plans[0].run(job, math.inf).estimate(job) == plans[1].run(job, math.inf).estimate(job)
 
 
 def test_hopeless_work_is_seen_without_a_sample(monkeypatch):
     """With three finely measured covariates, the walk could skip nothing on its first axis."""
     rng = np.random.default_rng(0)
     X = np.column_stack([rng.integers(0, 2, 2000), rng.normal(size=(2000, 3)).round(2)])
-    question = Question(xl.ExactLogit(rng.random(2000) < 0.1, X)._design, (1,))
+    question = question_of(xl.ExactLogit(rng.random(2000) < 0.1, X), "x1")
     monkeypatch.delattr("exactlogit._algorithms.fourier.plan.build_grid")
     with Job(read_options({}, ["auto"])) as job:
-        assert Fourier().plan(question, job, 5.0).cost.seconds > 5
+        assert plan_inversion(question, job, 5.0).cost.seconds > 5
 
 
 def test_a_grid_too_large_to_set_up_is_refused():

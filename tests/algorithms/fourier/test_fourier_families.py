@@ -13,6 +13,7 @@ import exactlogit as xl
 from exactlogit._algorithms.fourier.window import Inversion
 from exactlogit._calibration import fourier as costs
 from exactlogit._conditional.question import Question
+from exactlogit._conditional.target import Target
 from exactlogit._conditional.tilt import tilt_centred
 from exactlogit._runtime.job import Job
 from exactlogit._runtime.options import read_options
@@ -62,7 +63,7 @@ def test_windows_are_within_their_bounds(model, centre, accuracy):
         else design.events @ design.X[:, 1] // design.X[:, 1] + 1
     )
     ceilings = None if ceilings is None or design.family.bounded else ceilings.astype(np.int64)
-    problem = Question(design, design.columns("x1"), ceilings=ceilings).problem
+    problem = Question(design, Target(design.columns("x1")), ceilings=ceilings).problem
     assume(problem.free_interest)
     counts = plain_counts(problem)
     with Job(read_options({}, ["auto"])) as job, pytest.MonkeyPatch.context() as patch:

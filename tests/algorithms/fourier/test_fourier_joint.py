@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from routes import question_of, run
 from scipy.special import expit
 
 import exactlogit as xl
-from exactlogit._algorithms.base import Unresolved
-from exactlogit._algorithms.fourier import Fourier
+from exactlogit._algorithms.base import CannotAnswer
+from exactlogit._algorithms.fourier import plan_inversion
 from exactlogit._calibration import fourier as costs
-from exactlogit._conditional.question import Question
-from exactlogit._inference import solver
+from exactlogit._inference import engine
 from exactlogit._runtime.job import Job
 from exactlogit._runtime.options import read_options
 
@@ -92,7 +92,7 @@ def test_the_total_spares_the_window_some_accuracy(monkeypatch, kind):
         [3, 5, 4, 9, 8, 7, 6, 9, 10, 13, 12, 14], X, trials=[17, 19, 16, 21, 18, 20, 23, 15, 22, 19, 24, 18]
     )
     with Job(read_options({}, ["auto"])) as job:
-        found = Fourier().run(Fourier().plan(Question(model._design, (1, 2)), job, math.inf), job, math.inf)
+        found = run(plan_inversion, question_of(model, ["x1", "x2"]), job)
         raw = found.test(job, kind)
     (window,), exact = found._windows, model.test(["x1", "x2"], kind, method="recursion")
     assert window.accuracy > 1e-6 * exact.pvalue / 4
@@ -102,8 +102,8 @@ def test_the_total_spares_the_window_some_accuracy(monkeypatch, kind):
 def test_it_gives_up_at_once_where_no_windows_could_surround_the_critical_region():
     model = xl.ExactLogit([2000, 30_000, 9000], np.eye(3)[:, 1:], trials=[40_000, 31_000, 30_000])
     with Job(read_options({}, ["auto"])) as job:
-        found = Fourier().run(Fourier().plan(Question(model._design, (1, 2)), job, math.inf), job, math.inf)
-        with pytest.raises(Unresolved, match="too small"):
+        found = run(plan_inversion, question_of(model, ["x1", "x2"]), job)
+        with pytest.raises(CannotAnswer, match="too small"):
             found.test(job, "score")
 
 
@@ -122,7 +122,7 @@ def test_ties_that_it_cannot_prove_are_in_the_error(monkeypatch, kind):
     model, terms = factor_model([10, 16, 22, 12, 15, 19], [40] * 6)
     exact = model.test(terms, kind, method="fourier")
     assert (exact.method, exact.error) == ("recursion", 0)
-    monkeypatch.setattr(solver, "NEAR_TIE_SECONDS", -math.inf)
+    monkeypatch.setattr(engine, "NEAR_TIE_SECONDS", -math.inf)
     model, terms = factor_model([10, 16, 22, 12, 15, 19], [40] * 6)
     found = model.test(terms, kind, method="fourier")
     assert found.method == "fourier"

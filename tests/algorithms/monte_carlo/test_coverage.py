@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
+from routes import question_of
 from scipy.special import expit
 
 import exactlogit as xl
-from exactlogit._algorithms.monte_carlo import MonteCarlo, sampler
-from exactlogit._conditional.question import Question
+from exactlogit._algorithms.monte_carlo import likely_to_succeed, sampler
 from exactlogit._runtime.job import Job
 from exactlogit._runtime.options import read_options
 
@@ -117,7 +117,7 @@ def test_the_score_error_counts_both_tails_of_a_tie():
 def test_sampling_is_offered_only_where_it_would_answer():
     def offered(y, X):
         with Job(read_options({}, [])) as job:
-            return MonteCarlo().likely_to_succeed(Question(xl.ExactLogit(y, X)._design, (1,)), job)
+            return likely_to_succeed(question_of(xl.ExactLogit(y, X), "x1"), job)
 
     rng = np.random.default_rng(0)
     assert offered(rng.integers(0, 2, 300), rng.integers(0, 2, (300, 8)))

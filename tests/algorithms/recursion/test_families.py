@@ -11,12 +11,20 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from oracles import conditional as oracle
+from routes import run
 
 import exactlogit as xl
-from exactlogit._algorithms import COMPLETE_COUNT
 from exactlogit._algorithms.base import NEAR_TIE
-from exactlogit._algorithms.select import BY_NAME
+from exactlogit._algorithms.recursion import (
+    CountedDistribution,
+    count_outcomes,
+    plan_count,
+    plan_papers_count,
+    tuned_plan,
+)
+from exactlogit._algorithms.recursion.small import plan_small
 from exactlogit._conditional.question import Question
+from exactlogit._conditional.target import Target
 from exactlogit._families import BINOMIAL, POISSON
 
 # Absurd offsets can keep the likelihood fit from converging, which changes only the plan.
@@ -50,7 +58,7 @@ class Case:
             family=POISSON if self.trials is None else BINOMIAL,
             offset=np.array([log(ratio) for ratio in self.ratios]),
         )
-        return Question(design, tuple(range(self.tested)))
+        return Question(design, Target(tuple(range(self.tested))))
 
     def weights(self):
         """{deviation of the tested statistics: total weight}."""
@@ -97,15 +105,10 @@ def cases(draw, ratios, most_tested=1):
 
 def distributions(question, job):
     """By the papers' plan, by the tuned one, with exponents, and if there is one statistic without a plan."""
-    tuned = COMPLETE_COUNT.plan(question, job, math.inf)
-    plans = [
-        BY_NAME["hirji"].plan(question, job, math.inf),
-        tuned,
-        replace(tuned, details=replace(tuned.details, wide=True)),
-    ]
-    if len(question.names) == 1:
-        plans.append(COMPLETE_COUNT.quick_plan(question, job))
-    return [plan.algorithm.run(plan, job, math.inf) for plan in plans]
+    planners = [plan_papers_count, plan_count, *([plan_small] if len(question.names) == 1 else [])]
+    wide = replace(tuned_plan(question.problem, job), wide=True)
+    with_exponents = CountedDistribution(question, count_outcomes(wide, job), question.grid.steps, wide)
+    return [*(run(planner, question, job) for planner in planners), with_exponents]
 
 
 @given(case=cases(RATIOS, 2) | cases(HUGE_RATIOS))
@@ -114,8 +117,7 @@ def test_weights_match_the_enumeration(job, case):
     assume(len(expected) > 1)
     for found in distributions(question, job):
         points, log_weights = found.weights(job)
-        steps = question.grid.steps if found.steps is None else found.steps
-        assert (points * steps).tolist() == [list(value) for value in expected]
+        assert (points * found.steps).tolist() == [list(value) for value in expected]
         assert log_weights + found.log_scale(job) == pytest.approx([log(c) for c in expected.values()], abs=1e-10)
 
 
@@ -126,7 +128,7 @@ def test_ties_among_rational_weights_are_proved(job, case, kind):
     expected = oracle.pvalues(weights, (0,) * case.tested, kind)
     for found in distributions(case.question(), job):
         test = found.test(job, kind)
-        if test.caution:  # a ratio of 1250 can bring two scores within rounding error of each other
+        if test.notes:  # a ratio of 1250 can bring two scores within rounding error of each other
             assert RATIOS[-1] in case.ratios
             assert expected[0] - 1e-12 <= math.exp(test.log_pvalue) <= expected[0] + test.error + 1e-12
         else:
@@ -139,7 +141,7 @@ def test_ties_by_symmetry_hold_whatever_the_offsets(job, kind):
     case = Case([[0], [1], [2]], [4, 1, 1], None, ratios, [0, 0, 0])
     for found in distributions(case.question(), job):
         test = found.test(job, kind)
-        assert (test.error, test.caution) == (0, "")
+        assert (test.error, test.notes) == (0, ())
         assert math.exp(test.log_midp) == pytest.approx(oracle.pvalues(case.weights(), (0,), kind)[1], rel=1e-12)
 
 
@@ -148,7 +150,7 @@ def test_a_value_too_near_to_rank_is_in_the_error(job):
     for found in distributions(case.question(), job):
         test = found.test(job, "probability")
         assert (math.exp(test.log_pvalue), test.error) == pytest.approx((12 / 32, 5 / 32))
-        assert test.caution == NEAR_TIE
+        assert test.notes == (NEAR_TIE,)
 
 
 def test_large_poisson_counts_are_binomial_given_their_total(job):
@@ -158,15 +160,14 @@ def test_large_poisson_counts_are_binomial_given_their_total(job):
         assert found.weights(job)[1][::500] == pytest.approx(np.array(expected) - expected[4], abs=1e-9)
 
 
-def test_real_weights_have_no_counts(job):
-    for found in distributions(Case([[0], [1]], [1, 2], [3, 3], RATIOS[1:3], [0, 0]).question(), job):
-        with pytest.raises(ValueError, match="whole numbers of outcomes"):
-            found.counts(job)
+def test_real_weights_have_no_counts():
+    with pytest.raises(ValueError, match="whole numbers of outcomes"):
+        xl.ExactLogit([1, 2], [0, 1], trials=3, offset=[0, 0.5]).distribution("x1").counts()
 
 
 def test_an_absurd_offset_is_refused(job):
     question = Case([[0], [1]], [1, 2], [3, 3], RATIOS[:2], [0, 0]).question()
-    question = Question(replace(question.design, offset=np.array([3e7, 3e7 + 1])), (0,))
-    assert COMPLETE_COUNT.quick_plan(question, job) is None
+    question = Question(replace(question.design, offset=np.array([3e7, 3e7 + 1])), Target((0,)))
+    assert plan_small(question, job, math.inf) is None
     with pytest.raises(ValueError, match="take logarithms"):
-        COMPLETE_COUNT.plan(question, job, math.inf)
+        plan_count(question, job, math.inf)

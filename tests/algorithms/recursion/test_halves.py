@@ -9,23 +9,22 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import conditional as oracle
+from routes import question_of
 
 import exactlogit as xl
-from exactlogit._algorithms import COMPLETE_COUNT
-from exactlogit._algorithms.base import Unresolved
-from exactlogit._conditional.question import Question
+from exactlogit._algorithms.recursion.halves import UnlistedDistribution, UnlistedPlan
+from exactlogit._algorithms.recursion.plan import tuned_plan
 
 pytestmark = pytest.mark.kernels
 
 
 def unlisted(model, term, weights, job, **changes):
     """The distribution of the sum of the term's statistics times these weights."""
-    question = Question(model._design, model._design.columns(term))
+    question = question_of(model, term)
     if not question.problem.free_interest:
         return None
-    plan = COMPLETE_COUNT.plan_unlisted(question, job, math.inf, question.grid.steps * weights, 1e-9)
-    plan = replace(plan, details=plan.details._replace(sweeps=replace(plan.details.sweeps, **changes)))
-    return COMPLETE_COUNT.run(plan, job, math.inf)
+    sweeps = replace(tuned_plan(question.problem, job, listed=False), **changes)
+    return UnlistedDistribution(UnlistedPlan(sweeps, question.grid.steps * weights, 1e-9), job, math.inf)
 
 
 @given(case=oracle.cases(most_tested=2, values=st.integers(-2, 3)), wide=st.booleans(), dense=st.booleans())
@@ -50,7 +49,7 @@ def test_answers_match_the_listing(job, case, wide, dense):
         else:
             chances = oracle.probabilities(merged, limit)
             assert sum(p for t, p in chances.items() if side * t < 0) + chances[0] / 2 == pytest.approx(0.1, rel=1e-9)
-    if math.isfinite(cmle := found.cmle(job).value):
+    if math.isfinite(cmle := found.estimate(job).value):
         chances = oracle.probabilities(merged, cmle)
         assert sum(p * t for t, p in chances.items()) == pytest.approx(0, abs=1e-9)
         assert found.variance(job, cmle) == pytest.approx(sum(p * t * t for t, p in chances.items()), rel=1e-9)
@@ -61,5 +60,3 @@ def test_a_tail_below_the_range_of_floats(job):
     found = unlisted(model, "x1", [math.pi], job)
     expected = math.log(1 + 900**2) - math.log(math.comb(1800, 900))
     assert found.test(job, "greater").log_pvalue == pytest.approx(expected, rel=1e-12)
-    with pytest.raises(Unresolved):
-        found.test(job, "probability")

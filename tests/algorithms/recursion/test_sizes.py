@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from routes import question_of
 from scipy.special import expit
 
 import exactlogit as xl
 from exactlogit._algorithms.recursion import sweep
 from exactlogit._algorithms.recursion.plan import tuned_plan
-from exactlogit._conditional.question import Question
 from exactlogit._runtime.job import Job
 from exactlogit._runtime.options import read_options
 
@@ -43,7 +43,7 @@ def test_the_tables_are_not_far_larger_than_planned(design, seed, monkeypatch):
         return table
 
     monkeypatch.setattr(sweep, "_advance", measured)
-    problem = Question(xl.ExactLogit(*design(np.random.default_rng(seed)))._design, (1,)).problem
+    problem = question_of(xl.ExactLogit(*design(np.random.default_rng(seed))), "x1").problem
     with Job(read_options({"workers": 1, "max_memory": "1GB"}, ["auto"])) as job:
         plan = tuned_plan(problem, job)
         sweep.count_outcomes(plan, job)

@@ -7,18 +7,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import conditional as oracle
+from routes import question_of, run
 
 import exactlogit as xl
-from exactlogit._algorithms import COMPLETE_COUNT
-from exactlogit._algorithms.recursion import small
-from exactlogit._conditional.question import Question
+from exactlogit._algorithms.recursion import plan_count, small
 from exactlogit._runtime.resources import VECTOR_LEVELS
 
 pytestmark = pytest.mark.kernels
 
 
 def first_term(model):
-    return Question(model._design, model._design.columns("x1"))
+    return question_of(model, "x1")
 
 
 def study(subjects, sites, frequency, prevalence, seed=0):
@@ -38,11 +37,11 @@ def test_counts_match_the_oracle(job, case, scale, level):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("EXACTLOGIT_VECTORS", level)
         patch.setattr(small, "SMALL_BUDGET", 0.05)
-        plan = COMPLETE_COUNT.quick_plan(question, job)
+        plan = small.plan_small(question, job, math.inf)
     assert (plan is None) == (len(expected) == 1)
     if plan is not None:
-        found = COMPLETE_COUNT.run(plan, job, math.inf)
-        assert found.steps is None or found.steps == question.grid.steps
+        found = plan.run(job, math.inf)
+        assert found.steps == question.grid.steps
         values = found.weights(job)[0][:, 0] * question.grid.steps / scale + observed
         assert values.tolist() == [value for (value,) in expected]
         assert found.counts(job) == list(expected.values())
@@ -55,18 +54,15 @@ def test_counts_match_the_oracle(job, case, scale, level):
 def test_strata_found_in_a_factor_give_the_planned_counts(job, monkeypatch, subjects, sites, frequency, prevalence):
     monkeypatch.setattr(small, "SMALL_BUDGET", 0.05)
     question = first_term(xl.ExactLogit(*study(subjects, sites, frequency, prevalence)))
-    quick, planned = (
-        COMPLETE_COUNT.run(plan, job, math.inf)
-        for plan in (COMPLETE_COUNT.quick_plan(question, job), COMPLETE_COUNT.plan(question, job, math.inf))
-    )
+    quick, planned = (run(planner, question, job) for planner in (small.plan_small, plan_count))
     assert quick.weights(job)[0].tolist() == planned.weights(job)[0].tolist()
     assert quick.weights(job)[1] == pytest.approx(planned.weights(job)[1], abs=1e-11)
     assert quick.log_scale(job) == pytest.approx(planned.log_scale(job), rel=1e-13)
 
 
 def test_a_rare_exposure_among_thousands_is_within_the_budget(job):
-    assert COMPLETE_COUNT.quick_plan(first_term(xl.ExactLogit(*study(2000, 5, 0.005, 0.2))), job) is not None
-    assert COMPLETE_COUNT.quick_plan(first_term(xl.ExactLogit(*study(2000, 5, 0.3, 0.2))), job) is None
+    assert small.plan_small(first_term(xl.ExactLogit(*study(2000, 5, 0.005, 0.2))), job, math.inf) is not None
+    assert small.plan_small(first_term(xl.ExactLogit(*study(2000, 5, 0.3, 0.2))), job, math.inf) is None
 
 
 @pytest.mark.parametrize("nuisance", [1, 3])
@@ -78,7 +74,7 @@ def test_the_work_does_not_depend_on_the_statistic_of_interest(job, nuisance):
     for _ in range(8):
         for kind in np.unique(pattern):
             y[pattern == kind] = rng.permutation(y[pattern == kind])
-        costs.add(COMPLETE_COUNT.quick_plan(first_term(xl.ExactLogit(y, X)), job).cost)
+        costs.add(small.plan_small(first_term(xl.ExactLogit(y, X)), job, math.inf).cost)
         statistics.add(y @ X[:, 0])
     assert len(costs) == 1 < len(statistics)
 

@@ -14,12 +14,14 @@ from oracles import exact_fit as fit_oracle
 from oracles.exact_fit import Groups
 
 import exactlogit as xl
+from exactlogit._algorithms.tables import counts, loops, plane
+from exactlogit._algorithms.tables.reference_set import ReferenceSet
 from exactlogit._conditional.problem import reduce
 from exactlogit._design import integer_design
 from exactlogit._runtime.job import Job
 from exactlogit._runtime.options import read_options
-from exactlogit.gof._exact import counts, loops, plane, ranking
-from exactlogit.gof._exact.methods import METHODS, ReferenceSet
+from exactlogit.gof._exact import ranking
+from exactlogit.gof._exact.methods import METHODS
 from exactlogit.gof._exact.statistic import ChosenStatistic
 
 pytestmark = [pytest.mark.kernels, pytest.mark.filterwarnings("ignore::exactlogit.ExactLogitWarning")]

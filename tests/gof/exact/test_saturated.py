@@ -2,28 +2,27 @@
 
 import math
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from routes import only
 
 import exactlogit as xl
 from exactlogit._calibration import goodness_of_fit as costs
-from exactlogit._conditional.question import Question
-from exactlogit._runtime.job import Job
-from exactlogit._runtime.options import read_options
-from exactlogit.gof._exact import saturated_probability_test
 
 pytestmark = [pytest.mark.kernels, pytest.mark.filterwarnings("ignore::exactlogit.ExactLogitWarning")]
 
 
 def shortcut(model, term, null=0.0, few_tables=1, **options):
-    columns = model._design.columns(term)
-    with pytest.MonkeyPatch.context() as patch, Job(read_options(options, ["auto"])) as job:
+    """The test by the network, or None if that leaves it to another route."""
+    with pytest.MonkeyPatch.context() as patch, suppress(xl.TooLargeError):
         patch.setattr(costs, "FEW_TABLES", few_tables)
-        return saturated_probability_test(Question(model._design, columns, (null,) * len(columns)), job)
+        return model.test(term, "probability", null, method=only("network"), **options)
+    return None
 
 
 def cross_table(counts):

@@ -7,7 +7,7 @@ cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
 from exactlogit._runtime._control cimport Control, xl_control, xl_status
-from exactlogit.gof._exact._tables cimport XL_RANKS, view_sweep_plan, view_tail, xl_sweep_plan, xl_mass, xl_tail
+from exactlogit._algorithms.tables._tables cimport XL_RANKS, view_sweep_plan, view_tail, xl_sweep_plan, xl_mass, xl_tail
 
 
 cdef extern from "gof/join.h" nogil:

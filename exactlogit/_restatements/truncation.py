@@ -1,4 +1,5 @@
-"""Poisson counts that conditioning does not bound, as for an intercept or a predicted rate.
+"""Poisson counts that conditioning does not bound, as for an intercept or a predicted rate; or that it bounds only
+far too high, as when a cohort is set against a nation.
 
 Each count is cut off at a ceiling c, and every answer is then checked. At the coefficient β of the answer, fit the
 other coefficients, and let μ be the fitted means. Conditioning cancels those coefficients, so the tables that were cut
@@ -7,48 +8,58 @@ Chernoff's inequality gives P(Y ≥ c) ≤ exp(−μ) (eμ / c)^c. If that share
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import lambertw, xlogy
 
-from exactlogit._algorithms.base import Distribution, Estimate, RawTest
+from exactlogit._algorithms.base import BoundedSums, CannotAnswer, Estimate, Listing, RawTest, Tests
 from exactlogit._algorithms.log_counts import LogCounts
 from exactlogit._conditional.question import Question
+from exactlogit._design.integer import UnboundedCounts
 from exactlogit._likelihood import fit_glm
 from exactlogit._runtime.job import Job
 from exactlogit._types import Floats, Ints
 
-from .restatement import Restate
+from .base import Restatement
 
 _LOG_NEGLIGIBLE = -45.0  # of the share that is cut off: under a float's precision, even when weighted by t²
 _SPARE = 1.25  # new ceilings are this much higher than needed, so that the next question seldom raises them again
 _LARGEST_CEILING = 2**40
 
 
-class Truncation:
+def needs_ceilings(question: Question) -> bool:
+    if question.ceilings is not None:
+        return True
+    if question.design.family.bounded or question.conditions_on_constant(question.design):
+        return False
+    try:
+        return not question.grid
+    except UnboundedCounts:
+        return True
+
+
+class Truncation(Restatement):
     """The restatement with ceilings. The first ones suit means a few standard deviations above the observed counts."""
 
-    needs_complete_count = False
-
-    def __init__(self, original: Question, ceilings: Ints | None = None) -> None:
-        self._original, events = original, original.design.events
+    def __init__(self, original: Question) -> None:
+        self.original, events, ceilings = original, original.design.events, original.ceilings
         if ceilings is None:
             log_observed = -3.0 - float(np.log(1 + 2 * math.pi * events).sum())
             ceilings = _ceilings(events + 3 * np.sqrt(events) + 3, log_observed)
-        self._ceilings = ceilings
-        self.question = Question(original.design, original.asked, ceilings=ceilings)
+        self._ceilings, self.question = ceilings, Question(original.given, original.target, original.null, ceilings)
 
-    def translate(self, found: Distribution) -> Distribution:
+    def translate(self, found: Tests) -> Tests:
         return _Truncated(found, self)
 
     def check(self, *beta: float) -> None:
-        """Raise `Restate` unless the ceilings are high enough at these coefficients, each for one step."""
+        """Raise `CannotAnswer` unless the ceilings are high enough at these coefficients, each for one step."""
         if not all(map(math.isfinite, beta)):
             return
         grid = self.question.grid
         assert grid.offset is not None
         offset = grid.offset + grid.interest @ np.broadcast_to(beta, grid.interest.shape[1])
-        fit = fit_glm(grid.nuisance, grid.events, grid.trials, offset=offset, family=grid.family)
+        fit = fit_glm(grid.nuisance, grid.events, grid.trials, stratum=grid.stratum, offset=offset, family=grid.family)
         means = np.exp(np.minimum(fit.eta, math.log(_LARGEST_CEILING)))
         log_observed = float(
             (xlogy(grid.events, means) - means + grid.family.log_weights(grid.events, grid.trials)).sum()
@@ -56,7 +67,8 @@ class Truncation:
         needed = _ceilings(means, log_observed)
         if (needed > self._ceilings).any():
             raised = np.maximum(self._ceilings, np.ceil(_SPARE * needed).astype(np.int64))
-            raise Restate("nothing bounds the counts, and large ones matter", Truncation(self._original, raised))
+            retry = Question(self.question.given, self.question.target, self.question.null, raised)
+            raise CannotAnswer("nothing bounds the counts, and large ones matter", retry)
 
 
 def _ceilings(means: Floats, log_observed: float) -> Ints:
@@ -67,12 +79,12 @@ def _ceilings(means: Floats, log_observed: float) -> Ints:
     return np.ceil(np.fmin(ceilings, _LARGEST_CEILING)).astype(np.int64) + 1
 
 
-class _Truncated(Distribution):
-    complete = False
+class _Truncated(BoundedSums, Listing):
+    """It is asked only for what the route of the `inner` distribution offers."""
 
-    def __init__(self, inner: Distribution, truncation: Truncation) -> None:
+    def __init__(self, inner: Any, truncation: Truncation) -> None:
         self._inner, self._check = inner, truncation.check
-        self.single_value, self.steps = inner.single_value, inner.steps
+        self.single_value, self.steps, self.notes = inner.single_value, inner.steps, inner.notes
 
     def weights(self, job: Job) -> tuple[Ints, Floats]:
         self._check(0.0)
@@ -81,13 +93,10 @@ class _Truncated(Distribution):
     def log_scale(self, job: Job) -> float:
         return self._inner.log_scale(job)
 
-    def counts(self, job: Job) -> list[int]:
-        raise ValueError("Nothing bounds these counts, so they have infinitely many tables; use `log_weights`.")
-
     def check_pmf(self, job: Job, beta: Floats) -> None:
         try:
             self._check(*beta.tolist())
-        except Restate:
+        except CannotAnswer:
             raise ValueError("At this `beta` the probability lies on counts that are too large to be listed.") from None
         self._inner.check_pmf(job, beta)
 
@@ -95,8 +104,8 @@ class _Truncated(Distribution):
         self._check(0.0)
         return self._inner.test(job, kind)
 
-    def cmle(self, job: Job) -> Estimate:
-        estimate = self._inner.cmle(job)
+    def estimate(self, job: Job) -> Estimate:
+        estimate = self._inner.estimate(job)
         self._check(estimate.value)
         return estimate
 
@@ -110,7 +119,7 @@ class _Truncated(Distribution):
         return self._inner.variance(job, beta)
 
     def log_counts(
-        self, job: Job, beta: float, low: float = -math.inf, high: float = math.inf
+        self, job: Job, beta: float, low: float = -math.inf, high: float = math.inf, share: float = 1.0
     ) -> tuple[LogCounts, float]:
         self._check(beta)
-        return self._inner.log_counts(job, beta, low, high)
+        return self._inner.log_counts(job, beta, low, high, share)

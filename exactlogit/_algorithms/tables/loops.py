@@ -7,7 +7,7 @@ observed statistics. Its kernel is csrc/gof/enumerate.h.
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,7 +23,6 @@ from exactlogit._types import Floats, Ints
 from ._loops import Enumeration, probe_loops
 from .counts import Mass, PossibleCounts, RankedMasses
 from .plane import Plane, last_plane
-from .ranking import Ranking
 from .terms import Tail
 
 _STEPS_BETWEEN_POLLS = 500_000
@@ -126,7 +125,7 @@ class NestedLoops:
         return RankedMasses(less + tied + more, tied, more)
 
 
-def tally_batches(batches: Iterable[Ints], ranking: Ranking, counts: PossibleCounts) -> RankedMasses:
+def tally_batches(batches: Iterable[Ints], ranking: Callable[[Ints], Ints], counts: PossibleCounts) -> RankedMasses:
     """Add up listed tables by rank. This serves any statistic, and not only a sum over the groups."""
     found = [Mass()] * 3
     for tables in batches:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from exactlogit._conditional.question import Question
+from exactlogit._conditional.target import Target
 from exactlogit._design.integer import NoGrid, TooFine, UnboundedCounts, count_ceilings
 from exactlogit._design.patterns import is_whole
 from exactlogit._design.roundoff import EPSILON, SINGLE_EPSILON, is_single
@@ -38,10 +39,11 @@ class RealColumn:
 
 
 def real_columns(question: Question) -> list[RealColumn]:
-    """The real-valued columns among those that the question names. A contrast is left as it is."""
-    design, asked = question.design, question.asked
-    if not isinstance(asked, tuple):
+    """The real-valued columns of interest of `question.in_columns`."""
+    if all(is_whole(question.design.X[:, j]) for j in question.target.columns):
         return []
+    question = question.in_columns
+    design, asked = question.design, question.target.columns
     places = [j for j in asked if not is_whole(design.X[:, j])]
     if not places:
         return []
@@ -86,7 +88,7 @@ def _from_least(question: Question, place: int) -> Floats:
     design, values = question.design, question.design.X[:, place]
     if (layout := design.layout) is not None and not design.family.bounded and place < len(layout.sources):
         constants = design.intercept_columns
-        if design.stratified or (constants and not np.isin(constants, question.asked).any()):
+        if design.stratified or (constants and not np.isin(constants, question.target.columns).any()):
             ones = layout.expand(np.ones((len(values) // len(layout.categories), len(layout.covariate_names))))
             values = values - ones[:, place] * layout.covariates[:, layout.sources[place][0]].min()
     shifted: Floats = values - values.min()
@@ -107,5 +109,7 @@ def with_columns(question: Question, replaced: Mapping[int, Floats]) -> Question
     blocks = [replaced.get(j, design.X[:, [j]]) for j in range(len(design.names))]
     origins = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
     names = tuple(design.names[j] for j in origins)
-    changed = replace(design, X=np.hstack(blocks), names=names, layout=None, lattices={})
-    return Question(changed, tuple(int(k) for j in question.asked for k in np.flatnonzero(origins == j)))
+    changed = replace(design, X=np.hstack(blocks), names=names, layout=None)
+    return Question(
+        changed, Target(tuple(int(k) for j in question.target.columns for k in np.flatnonzero(origins == j)))
+    )

@@ -6,7 +6,7 @@ import numpy as np
 from libc.stdint cimport int64_t, uint64_t
 
 from exactlogit._runtime._control cimport Control, xl_control, xl_status
-from exactlogit.gof._exact._tables cimport xl_mass
+from exactlogit._algorithms.tables._tables cimport xl_mass
 
 
 cdef extern from "gof/terms.h" nogil:

@@ -18,17 +18,21 @@ from fractions import Fraction
 import numpy as np
 from scipy.linalg import block_diag
 
-from exactlogit._algorithms.base import NEAR_TIE, TAIL_KINDS, Distribution, Estimate, RawTest
-from exactlogit._algorithms.log_counts import LogCounts, log_sum
+from exactlogit._algorithms.base import RawTest, Tests
+from exactlogit._algorithms.listed import PRIME, CompleteCount
+from exactlogit._algorithms.log_counts import log_sum
 from exactlogit._algorithms.scores import scores
-from exactlogit._algorithms.tails import chi_square_tail, log_pvalues, tail_test
+from exactlogit._algorithms.tails import two_sided_test
 from exactlogit._conditional.question import Question
 from exactlogit._design.integer import NoGrid
 from exactlogit._design.lattice import as_ratio
 from exactlogit._design.limits import MAX_STATISTIC
+from exactlogit._design.roundoff import CANCELLED
+from exactlogit._messages import Note
 from exactlogit._runtime.job import Job
 from exactlogit._types import Floats, Ints
 
+from .base import Restatement
 from .real_column import RealColumn, with_columns
 
 _MOST_PRIMES = 8  # with more, few sums coincide, and a fine grid is quicker
@@ -39,21 +43,26 @@ _PARTS_OF_A_TIE = 4  # the merged values are given in steps this much finer than
 # false tie; it is 1e-10 for ordinary data, and nears this limit only if the values share most of their digits.
 _WIDEST_TIE = 1e-6
 _ROUNDING = 1e-10  # of a log-weight or a standardised distance, with a wide margin over the recursion's own rounding
-_DEPENDENT = 1e-7  # of a statistic's range: a hundred times what the finest grid leaves over from an exact relation
+_DEPENDENT = 4.0  # times the bound on its rounding: what is left of a column is real only if it is larger
+_COLLINEAR = Note(
+    "Some of the tested columns are combinations of the others, at least to within the rounding of their values, so "
+    "the test has fewer degrees of freedom than columns.",
+    "If that is not meant, subtract the common part of a covariate such as the year before you take its powers.",
+    warns=True,
+)
 
 
-class RealCount:
-    """The restatement in the columns of A."""
+class RealTerm(Restatement):
+    """The restatement in the columns of A. `ties` holds the greatest difference that counts as none, for each x."""
 
-    needs_complete_count = True
     # With very many events the steps are too coarse for a count, which would take unequal sums for ties. This is then
     # the error to raise. A proved bound can still be given, since it allows for the rounding.
-    too_coarse: NoGrid | None = None
+    _too_coarse: NoGrid | None = None
 
     def __init__(self, original: Question, real: list[RealColumn]) -> None:
-        replaced, bases, ties = {}, [], []
+        self.original, replaced, bases, ties = original, {}, [], []
         by_place = {column.place: column for column in real}
-        for place in original.asked:
+        for place in original.target.columns:
             if (column := by_place.get(int(place))) is None:
                 bases.append(np.ones(1))
                 ties.append(0.0)
@@ -68,19 +77,32 @@ class RealCount:
                 name = original.design.names[column.place]
                 if basis[0] > column.noise:
                     cause = f"The values of {name!r} lie on no grid, and there are too many events to add them up."
-                    self.too_coarse = NoGrid(cause, "To change the data instead, use `decimals=`.", [column.place])
+                    self._too_coarse = NoGrid(cause, "To change the data instead, use `decimals=`.", [column.place])
                     continue
                 cause = f"The values of {name!r} lie on no grid, and differ in too few digits to be added up."
                 raise NoGrid(cause, "To change the data instead, subtract their common part.", [column.place])
-        self.has_primes = any(len(basis) > 1 for basis in bases)
-        self.question = with_columns(original, replaced)
-        self.basis, self.ties = block_diag(*(basis[:, None] for basis in bases)), np.array(ties)
+        # A fine grid of the term's own holds it exactly, unless it holds the printed digits of logarithms.
+        self._as_it_stands = all(column.has_grid for column in real) and all(len(basis) == 1 for basis in bases)
+        self.question = original if self._as_it_stands else with_columns(original, replaced)
+        self._basis = block_diag(*(basis[:, None] for basis in bases))
+        self.ties = np.zeros(len(ties)) if self._as_it_stands else np.array(ties)
 
-    def translate(self, found: Distribution) -> Distribution:
-        """A count that lists no values has been given b, and so answers for the real statistic already."""
-        if found.complete and self.too_coarse:
-            raise self.too_coarse
-        return _MergedCounts(found, self.question, self.basis, self.ties) if found.complete else found
+    @property
+    def to_count(self) -> Question:
+        if self._too_coarse:
+            raise self._too_coarse
+        return self.question
+
+    @property
+    def direction(self) -> Floats:
+        """For a single x, the vector whose product with the integer statistics is the real one."""
+        return self.question.grid.steps * (1 if self._as_it_stands else self._basis[:, 0])
+
+    def translate(self, found: Tests) -> Tests:
+        """An algorithm that lists no values has been given `direction`, and answers for the real statistic already."""
+        if self._as_it_stands or not isinstance(found, CompleteCount):
+            return found
+        return _MergedCounts(found, self.question, self._basis, self.ties)
 
 
 def _sums_stay_apart(column: RealColumn, tie: float) -> bool:
@@ -130,82 +152,59 @@ def _prime_exponents(ratio: Fraction) -> Counter[int]:
     return exponents
 
 
-class _MergedCounts(Distribution):
-    """The counts of the real statistics. The values are merged when they are first needed."""
+class _MergedCounts(CompleteCount):
+    """The counts of the real statistics."""
 
-    def __init__(self, inner: Distribution, question: Question, basis: Floats, ties: Floats) -> None:
-        self._inner, self._integer_weights = inner, question.problem.integer_weights
+    def __init__(self, inner: CompleteCount, question: Question, basis: Floats, ties: Floats) -> None:
+        self._inner, self._whole, self._real = inner, question.design.whole_weights, ties > 0
         to_real = question.grid.steps[:, None] * basis
-        self.steps = np.where(ties > 0, ties / _PARTS_OF_A_TIE, np.abs(to_real).max(axis=0))
-        self._to_steps = to_real / self.steps
-        self._real = ties > 0
-        self._merged: tuple[Ints, Floats, Ints, Ints] | None = None
-        self.single_value = inner.single_value
-
-    def weights(self, job: Job) -> tuple[Ints, Floats]:
-        return self._merge(job)[:2]
+        steps = np.where(self._real, ties / _PARTS_OF_A_TIE, np.abs(to_real).max(axis=0))
+        values = np.rint(inner.points @ (to_real / steps)).astype(np.int64)
+        for j in np.flatnonzero(self._real):
+            values[:, j] = _merge_close(values[:, j])
+        self._order = np.lexsort(values.T[::-1])
+        values = values[self._order]
+        self._starts = np.flatnonzero(np.append(True, (values[1:] != values[:-1]).any(axis=1)))
+        log_weights = np.logaddexp.reduceat(inner.log_weights[self._order], self._starts)
+        super().__init__(values[self._starts], log_weights, steps)
 
     def log_scale(self, job: Job) -> float:
         return self._inner.log_scale(job)
 
     def counts(self, job: Job) -> list[int]:
-        order, starts = self._merge(job)[2:]
-        return np.add.reduceat(np.array(self._inner.counts(job), dtype=object)[order], starts).tolist()
+        return np.add.reduceat(np.array(self._inner.counts(job), dtype=object)[self._order], self._starts).tolist()
 
-    def log_counts(
-        self, job: Job, beta: float = 0.0, low: float = -math.inf, high: float = math.inf
-    ) -> tuple[LogCounts, float]:
-        points, log_weights = self.weights(job)
-        return LogCounts(points[:, 0].astype(np.float64), log_weights), 0.0
+    def residues(self, job: Job, prime: int) -> Ints:
+        return np.add.reduceat(self._inner.residues(job, prime)[self._order], self._starts) % prime
 
-    def cmle(self, job: Job) -> Estimate:
-        return Estimate(self.log_counts(job)[0].cmle())
-
-    def limit(self, job: Job, side: int, tail_prob: float, mid: bool) -> Estimate:
-        return Estimate(self.log_counts(job)[0].limit(side, tail_prob, mid))
-
-    def variance(self, job: Job, beta: float) -> float:
-        return self.log_counts(job)[0].moments(beta)[1]
-
-    def test(self, job: Job, kind: str) -> RawTest:
-        if kind in TAIL_KINDS:
-            return tail_test(self.log_counts(job)[0], kind)[0]
-        points, log_weights = self.weights(job)
-        logs, observed = log_weights - log_sum(log_weights), int((~points.any(axis=1)).argmax())
-        spanning = _spanning_columns(points)
-        points = points[:, spanning]
-        found = scores(points, logs)
-        score = float(found.distances[observed]) ** 2
-        if kind == "score":  # a value and the mean may each be off by the width of a tie
-            deviations = np.sqrt(np.exp(logs) @ (points - np.exp(logs) @ points) ** 2)
+    def ranked_test(self, job: Job, kind: str) -> RawTest:
+        logs, observed = self.log_weights - log_sum(self.log_weights), self._observed
+        columns, errors = _uncorrelated(self.points, _PARTS_OF_A_TIE * self._real)
+        found = scores(columns, logs)
+        if kind == "score":
             excess = found.distances - found.distances[observed]
-            blur = 4 * _PARTS_OF_A_TIE * float((self._real[spanning] / deviations).sum())
-            doubt = (blur + _ROUNDING) * math.sqrt(found.condition)
-            certain = True
-        else:  # whole numbers this small cannot be that close without being equal
+            doubt = (
+                found.greatest_change(4 * errors) + _ROUNDING * found.unit
+            )  # two values and the mean, twice, may be off
+        else:
             excess, doubt = logs[observed] - logs, _ROUNDING
-            certain = self._integer_weights and log_weights[observed] + self.log_scale(job) < -math.log(2 * _ROUNDING)
-        tied = ~(np.abs(excess) > doubt)
-        log_pvalue, log_midp = log_pvalues(log_sum(logs[excess > doubt]), log_sum(logs[tied]))
-        tied[observed] = False
-        error = 0.0 if certain else math.exp(log_sum(logs[tied]))
-        statistic, df = score if kind == "score" else math.exp(logs[observed]), points.shape[1]
-        result = RawTest(statistic, log_pvalue, log_midp, df, chi_square_tail(score, df), error)
-        return replace(result, caution=NEAR_TIE) if error > job.options.rtol * math.exp(log_pvalue) else result
-
-    def _merge(self, job: Job) -> tuple[Ints, Floats, Ints, Ints]:
-        """The values and their log-weights; then the order of the unmerged values, and where each run starts."""
-        if self._merged is None:
-            points, log_weights = self._inner.weights(job)
-            values = np.rint(points @ self._to_steps).astype(np.int64)
-            for j in np.flatnonzero(self._real):
-                values[:, j] = _merge_close(values[:, j])
-            job.poll()
-            order = np.lexsort(values.T[::-1])
-            values = values[order]
-            starts = np.flatnonzero(np.append(True, (values[1:] != values[:-1]).any(axis=1)))
-            self._merged = values[starts], np.logaddexp.reduceat(log_weights[order], starts), order, starts
-        return self._merged
+        ranks = np.where(np.abs(excess) > doubt, np.sign(excess), 0)
+        near = np.flatnonzero(ranks == 0)
+        near = near[near != observed]
+        if kind == "score":
+            # Within so narrow a doubt, a value is taken for a tie, as two sums of the real column are. Far from the
+            # null hypothesis, one of several statistics can outweigh the others by more than floats can show.
+            scale = found.unit + (found.distances[observed] if len(errors) == 1 else 0)
+            near = near[:0] if doubt < _WIDEST_TIE * scale else near
+        elif self._whole and self.log_weights[observed] + self.log_scale(job) < -math.log(2 * _ROUNDING):
+            near = near[:0]  # whole numbers this small cannot be that close without being equal
+        elif log_sum(logs[near]) > math.log(job.options.rtol) + log_sum(logs[ranks >= 0]):
+            residues = self.residues(job, PRIME)
+            near = near[residues[near] != residues[observed]]
+        test = two_sided_test(kind, logs, observed, ranks, found, log_sum(logs[near]))
+        notes = test.notes if test.error > job.options.rtol * math.exp(test.log_pvalue) else ()
+        dropped = columns.shape[1] < min(self.points.shape[1], len(columns) - 1)
+        return replace(test, notes=(*notes, _COLLINEAR) if dropped else notes)
 
 
 def _merge_close(values: Ints) -> Ints:
@@ -221,12 +220,19 @@ def _merge_close(values: Ints) -> Ints:
     return values
 
 
-def _spanning_columns(points: Ints) -> list[int]:
-    """The columns that are not, to within rounding, combinations of earlier ones over these values."""
-    kept: list[int] = []
-    real = points.astype(np.float64)
-    for j in range(real.shape[1]):
-        weights = np.linalg.lstsq(real[:, kept], real[:, j], rcond=None)[0] if kept else np.zeros(0)
-        if np.abs(real[:, j] - real[:, kept] @ weights).max() > _DEPENDENT * np.abs(real[:, j]).max():
+def _uncorrelated(points: Ints, errors: Ints) -> tuple[Floats, Floats]:
+    """Each column less its regression on the earlier ones, and a bound on its rounding, given each column's `errors`.
+
+    A column is left out if rounding can explain all that is left of it. The score is the same in the new columns.
+    """
+    real, kept = points.astype(np.float64), list[int]()
+    columns, bounds = [], []
+    for j, size in enumerate(np.abs(real).max(axis=0)):
+        lengths = np.linalg.norm(real[:, kept], axis=0)
+        weights = np.linalg.lstsq(real[:, kept] / lengths, real[:, j], rcond=0)[0] / lengths if kept else np.zeros(0)
+        left, bound = real[:, j] - real[:, kept] @ weights, errors[j] + np.abs(weights) @ errors[kept]
+        if np.abs(left).max() > _DEPENDENT * bound + CANCELLED * size:
             kept.append(j)
-    return kept
+            columns.append(left)
+            bounds.append(bound)
+    return np.column_stack(columns or [real[:, 0]]), np.array(bounds or [0.0])

@@ -9,20 +9,20 @@ several 2 × 2 tables (Zelen 1971, Biometrika 58, 129-137).
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from exactlogit._algorithms.base import NEAR_TIE
-from exactlogit._algorithms.select import make_plans
+from exactlogit._algorithms.base import NEAR_TIE, CannotAnswer, RawTest, Tests, WorkPlan
 from exactlogit._algorithms.tails import chi_square_tail
 from exactlogit._calibration import goodness_of_fit as costs
+from exactlogit._conditional.problem import Problem
 from exactlogit._conditional.question import Question
 from exactlogit._errors import TooLargeError
-from exactlogit._results.outcomes import TestResult
-from exactlogit._runtime.job import Job
+from exactlogit._runtime.job import Cost, Job
 from exactlogit._types import Floats
 
-from .methods import ReferenceSet, TailProbability, counted
+from .reference_set import ReferenceSet, TailProbability, counted
 from .strata import hypergeometric_score
 from .terms import Tail, weight_tail
 
@@ -30,8 +30,8 @@ from .terms import Tail, weight_tail
 _LEAST_EIGENVALUE = 1e-9
 
 
-def saturated_probability_test(question: Question, job: Job) -> TestResult | None:
-    """The test, without its `hypothesis`; or None, if it is not of this kind or is better left to the distribution."""
+def without_saturating_term(question: Question) -> Problem | None:
+    """The problem of the model without the term, if the term saturates the model and has several coefficients."""
     if len(question.names) < 2:
         return None
     try:
@@ -41,46 +41,55 @@ def saturated_probability_test(question: Question, job: Job) -> TestResult | Non
     df = len(problem.free_interest)
     if df < 2 or problem.rank + df < len(problem.trials):
         return None
-    least, most = problem.count_range
+    return replace(problem, interest=problem.interest[:, :0], free_interest=())
+
+
+def plan_network(question: Question, job: Job, rival_seconds: float) -> WorkPlan | None:
+    """How much the network trims is not known beforehand. So it is simply tried, unless the term has few columns."""
+    if (problem := without_saturating_term(question)) is None:
+        return None
+    df, (least, most) = len(problem.trials) - problem.rank, problem.count_range
     if np.sort(np.log1p(most - least))[:df].sum() < math.log(costs.FEW_TABLES):
         return None
-    try:
-        with job.limited() as limited:
-            tables = ReferenceSet(replace(problem, interest=problem.interest[:, :0], free_interest=()), limited)
-            if tables.counts.offset is None and (score := hypergeometric_score(tables.problem)) is not None:
-                tail = tables.cheapest_sum(lambda: [weight_tail(tables.counts, limited)])
-            elif found := _with_moments(tables, question, df):
-                score, tail = found
-            else:
-                return None
-    except TooLargeError:
-        job.poll()
-        return None
-    return TestResult(
-        statistic=tail.probability,
-        pvalue=math.exp(tail.log_pvalue),
-        midp=math.exp(tail.log_midp),
-        log_pvalue=tail.log_pvalue,
-        df=df,
-        asymptotic_pvalue=chi_square_tail(score, df),
-        method=tail.method,
-        error=tail.error,
-        kind="probability",
-        hypothesis="",
-        notes=(NEAR_TIE,) if tail.error else (),
-    )
+    cost = Cost(0, 0)
+    if df <= costs.FEW_COLUMNS and _closed_score(tables := ReferenceSet(problem, job)) is None:
+        cost = tables.network_cost
+    return WorkPlan(cost, partial(SaturatedTest, question, problem), decisive=cost.seconds < costs.COMPARE_SECONDS)
 
 
-def _with_moments(tables: ReferenceSet, question: Question, df: int) -> tuple[float, TailProbability] | None:
+class SaturatedTest(Tests):
+    """It gives only the probability test."""
+
+    def __init__(self, question: Question, problem: Problem, job: Job, rival_seconds: float) -> None:
+        df, self.steps = len(problem.trials) - problem.rank, question.grid.steps
+        try:
+            with job.limited() as limited:
+                tables = ReferenceSet(problem, limited)
+                if (score := _closed_score(tables)) is not None:
+                    tail = tables.cheapest_sum(lambda: [weight_tail(tables.counts, limited)])
+                else:
+                    score, tail = _with_moments(tables, df)
+        except TooLargeError:
+            job.poll()
+            raise CannotAnswer("it would pass the limits on time or memory") from None
+        notes, self.method = (NEAR_TIE,) if tail.error else (), tail.method
+        pvalues = tail.log_pvalue, tail.log_midp
+        self._test = RawTest(tail.probability, *pvalues, df, chi_square_tail(score, df), tail.error, notes)
+
+    def test(self, job: Job, kind: str) -> RawTest:
+        return self._test
+
+
+def _closed_score(tables: ReferenceSet) -> float | None:
+    return hypergeometric_score(tables.problem) if tables.counts.offset is None else None
+
+
+def _with_moments(tables: ReferenceSet, df: int) -> tuple[float, TailProbability]:
     """The score and the tail, both from the network."""
-    seconds = tables.network_cost.seconds
-    comparable = df <= costs.FEW_COLUMNS and seconds > costs.COMPARE_SECONDS
-    if comparable and make_plans(question, "auto", tables.job)[0].cost.seconds < seconds:
-        return None
     with tables.network() as network:
         network.start(ranked := weight_tail(tables.counts, tables.job))
         if (score := _score(*network.moments(), df)) is None:
-            return None
+            raise CannotAnswer("its covariance is too near singular")
         masses = network.tally()
         if not ranked.high or masses.tied.count == 1:
             return score, counted("join", masses)
