@@ -1,7 +1,7 @@
-"""Builds the compiled modules. Each `.pyx` file names its C sources in a `# distutils: sources` line."""
+"""Builds the compiled modules. The C kernels form one static library, from which each module takes what it uses."""
 
-import copy
 import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -33,24 +33,26 @@ class BuildWithFlags(build_ext):
             extension.sources = result.sources
         super().run()
 
-    def build_extension(self, extension: Extension) -> None:
+    def build_extensions(self) -> None:
         msvc = self.compiler.compiler_type == "msvc"
         # Unlike CFLAGS, these come last, so they can lower the optimisation for a debugging or sanitizer build.
         extra = os.environ.get("EXACTLOGIT_CFLAGS", "").split()
-        kernels = [source for source in extension.sources if "csrc" in Path(source).parts]
-        extension = copy.copy(extension)
-        extension.sources = [source for source in extension.sources if source not in kernels]
-        extension.extra_objects = self.compiler.compile(
-            ["csrc/" + Path(source).as_posix().rpartition("csrc/")[2] for source in kernels],
-            output_dir=os.path.join(self.build_temp, extension.name),  # modules built side by side may share a source
-            include_dirs=["csrc"],
-            extra_postargs=(MSVC_FLAGS if msvc else GNU_FLAGS) + extra,
-        )
+
+        def compile_kernel(source: str) -> str:
+            flags = (MSVC_FLAGS if msvc else GNU_FLAGS) + extra
+            return self.compiler.compile([source], self.build_temp, include_dirs=["csrc"], extra_postargs=flags)[0]
+
+        with ThreadPoolExecutor(1 if msvc else os.cpu_count()) as threads:
+            objects = list(threads.map(compile_kernel, [path for path in kernel_files if path.endswith(".c")]))
+        library = self.compiler.library_filename("kernels", output_dir=self.build_temp)
+        Path(library).unlink(missing_ok=True)  # or it would keep the objects of sources that are gone
+        self.compiler.create_static_lib(objects, "kernels", self.build_temp)
         # What Cython writes is long and does no arithmetic: optimising it would be most of the build's time,
         # and more still under the sanitizers.
-        extension.extra_compile_args = extra if msvc else ["-g0", *extra, "-O0" if extra else "-O1"]
-        extension.libraries = [] if os.name == "nt" else ["m"]
-        super().build_extension(extension)
+        for extension in self.extensions:
+            extension.extra_compile_args = extra if msvc else ["-g0", *extra, "-O0" if extra else "-O1"]
+            extension.extra_objects, extension.libraries = [library], [] if os.name == "nt" else ["m"]
+        super().build_extensions()
 
 
 kernel_files = sorted(path.as_posix() for path in Path("csrc").rglob("*.[ch]"))

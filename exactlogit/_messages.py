@@ -36,7 +36,7 @@ def show(value: object) -> str:
 
 def listing(values: Iterable[object], most: int = 6) -> str:
     first = [show(value) for value in islice(values, most + 1)]
-    return ", ".join(first[:most] + ["..."] * (len(first) > most))
+    return ", ".join([*first[:most], "..."] if len(first) > most else first)
 
 
 def folded(text: str) -> str:

@@ -4,7 +4,7 @@ import math
 
 import exactlogit as xl
 from exactlogit._conditional.question import Question
-from exactlogit._conditional.target import Target
+from exactlogit._design.target import Target
 from exactlogit._inference.policy import Policy
 from exactlogit._inference.routes import named
 

@@ -4,10 +4,10 @@
 
 #include <math.h>
 
+#include "common/phasor.h"
 #include "common/simd/vector_level.h"
 #include "fourier/fourier.h"
 
-#define PI 3.14159265358979323846
 #define CHUNK 32                  /* indices of an axis scanned at once: k = first + CHUNK chunk + lane */
 #define SPARE (2 * XL_MOST_LANES) /* vector code reads this far past the end of a row */
 #define TERM_BATCH 8              /* the terms of a transform are kept or left out so many at a time */
@@ -22,10 +22,6 @@
 #define SMALL_TOTAL 8             /* a conditioned block with no more events than this, */
 #define SMALL_SUBJECTS 32         /* and no more subjects, is multiplied out; see `small_strata` */
 #define BESSEL_OFFSET 2.2         /* see `narrowing` */
-
-typedef struct {
-    double re, im;
-} phasor;
 
 /* A number, its modulus, and a bound on its rounding error. */
 typedef struct {
@@ -133,10 +129,6 @@ typedef struct {
 static inline double *re(phasors p, int64_t row) { return p.rows + 2 * row * p.stride; }
 static inline double *im(phasors p, int64_t row) { return p.rows + (2 * row + 1) * p.stride; }
 static inline phasor entry(phasors p, int64_t row, int64_t i) { return (phasor){re(p, row)[i], im(p, row)[i]}; }
-static inline phasor times(phasor a, phasor b)
-{
-    return (phasor){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
-}
 static inline double modulus(phasor a) { return sqrt(a.re * a.re + a.im * a.im); }
 static inline double circle_mean(double x) { return 1 / sqrt(fmax(1 + 2 * x, 2 * PI * x - BESSEL_OFFSET)); }
 

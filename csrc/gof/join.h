@@ -6,7 +6,7 @@
 #ifndef XL_GOF_JOIN_H
 #define XL_GOF_JOIN_H
 
-#include "gof/recursion.h"
+#include "gof/frontier.h"
 
 /* Add this part's share of the tables to tally[XL_TIED] and tally[XL_MORE]. Parts may run on any threads. */
 xl_status xl_join_part(xl_control *control, const xl_recursion *run, int64_t part, int64_t parts, xl_mass *tally);

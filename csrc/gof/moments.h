@@ -7,7 +7,7 @@
 #ifndef XL_GOF_MOMENTS_H
 #define XL_GOF_MOMENTS_H
 
-#include "gof/recursion.h"
+#include "gof/frontier.h"
 
 /* The recursion is open. `group_of` and `deviation` give g and d_g for each place of the flat arrays. `sums` is
  * [groups][groups + 1], and zero on entry. On return, sums[g][groups] = E(d_g) and sums[g][h] + sums[h][g] = E(d_g

@@ -12,9 +12,9 @@
 
 #include <math.h>
 
+#include "common/phasor.h"
 #include "likelihood/matrix.h"
 
-#define TWO_PI 6.283185307179586
 #define NEGLIGIBLE 45.0      /* terms below e^-45 = 3e-20 are left out */
 #define MOST_ANGLES 40       /* the most are needed near V = NEGLIGIBLE / 2, where the period is 67 */
 #define LARGEST_LOGIT 1e15   /* doubles this large are still 1/8 apart */
@@ -22,16 +22,6 @@
 #define MOST_TILT_STEPS 200  /* bisection alone needs 51 halvings for the range and 53 for the digits */
 #define FEW_TRIALS 6         /* up to this power, repeated multiplication is quicker than logarithms */
 #define MOST_SUBJECTS (INT64_C(1) << 53)
-
-/* A complex number. MSVC has no complex arithmetic in C. */
-typedef struct {
-    double re, im;
-} phasor;
-
-static inline phasor times(phasor a, phasor b)
-{
-    return (phasor){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
-}
 
 /* A row is described by its rarer outcome, whose probability keeps all its digits however extreme the logit. */
 typedef struct {

@@ -1,13 +1,14 @@
 #include "monte_carlo/sampler.h"
 
 #include <math.h>
+
+#include "common/phasor.h"
 #include <string.h>
 
 #define NEGLIGIBLE 1e-8    /* counts with less of the proposal than this are left to its defensive part */
 #define REACH 2048         /* the most counts weighed on either side of the centre */
 #define NORMAL_FROM 6.0    /* standard deviation from which a rounded normal is within 1% of a count's best proposal */
 #define FACTORIALS 1024    /* past these, two terms of Stirling's series are exact to 1e-15 */
-#define TWO_PI 6.283185307179586
 
 typedef struct {
     uint64_t random[4];

@@ -3,6 +3,7 @@
 #include <float.h>
 #include <math.h>
 
+#include "common/phasor.h"
 #include "recursion/small_parts.h"
 
 #define KEPT 12 /* frequencies, from 0 */
@@ -17,7 +18,6 @@
 #define MOST_MEMORY (INT64_C(1) << 25)
 #define TRANSFORM_WORK 1 /* of one count at KEPT frequencies; most counts are too small to need it */
 #define PRODUCT_WORK 3   /* of one term of a convolution */
-#define TWO_PI 6.283185307179586
 
 enum { ALIASED_BELOW, ALIASED_ABOVE, LEFT_OUT, ROUNDED, BOUNDS };
 

@@ -1,6 +1,6 @@
 from exactlogit._types import Floats
 
-def find_root(
+def root_of_list(
     values: Floats, log_weights: Floats, start: float, side: int = 0, tail_prob: float = 0, mid: bool = False
 ) -> float: ...
 def log_parts(values: Floats, log_weights: Floats, beta: float) -> tuple[float, float, float]: ...

@@ -1,9 +1,8 @@
-# distutils: sources = csrc/common/roots.c
 """Binding of csrc/common/roots.h."""
 
 
-def find_root(const double[::1] values, const double[::1] log_weights, double start, int side=0, double tail_prob=0,
-              bint mid=False):
+def root_of_list(const double[::1] values, const double[::1] log_weights, double start, int side=0,
+                 double tail_prob=0, bint mid=False):
     """The lower limit (side -1), the estimate (side 0) or the upper limit (side 1)."""
     cdef xl_log_counts counts = xl_log_counts(values.shape[0], &values[0], &log_weights[0])
     with nogil:

@@ -65,6 +65,7 @@ class RawTest:
     asymptotic_pvalue: float
     error: float = 0.0  # of the p-value
     notes: tuple[Note, ...] = ()
+    ties: tuple[int, ...] = ()  # the values of one statistic that sampling could not rank, and counted as ties
 
 
 NO_TEST = RawTest(math.nan, math.nan, math.nan, 0, math.nan, math.nan)

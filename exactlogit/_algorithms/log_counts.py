@@ -11,7 +11,7 @@ import numpy as np
 
 from exactlogit._types import Floats
 
-from ._roots import find_root, log_parts, moments
+from ._roots import log_parts, moments, root_of_list
 
 
 def log_sum(logs: Floats) -> float:
@@ -57,8 +57,8 @@ class LogCounts:
 
     def limit(self, side: int, tail_prob: float, mid: bool) -> float:
         """The lower or upper confidence limit: the β at which the tail on the other side has this probability."""
-        return find_root(self.values, self.log_weights, self.guess, side, tail_prob, mid)
+        return root_of_list(self.values, self.log_weights, self.guess, side, tail_prob, mid)
 
     def cmle(self) -> float:
         """The conditional maximum likelihood estimate: the β at which the mean of T is its observed value."""
-        return find_root(self.values, self.log_weights, self.guess)
+        return root_of_list(self.values, self.log_weights, self.guess)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactlogit._conditional.integer_linalg import adjugate, gram, independent_columns
+from exactlogit._design.roundoff import eliminate
 from exactlogit._likelihood.basis import triangular_factor
 from exactlogit._types import Floats, Ints
 
@@ -82,16 +83,14 @@ def _by_likeliest_values(from_mode: Floats, log_probabilities: Floats) -> Floats
 
     No likelier value then has that coordinate, so the covariance is nearly diagonal however its sizes differ.
     """
-    coordinates = from_mode.copy()
+    coordinates = from_mode
     for j in range(coordinates.shape[1]):
-        row = coordinates[np.where(coordinates[:, j:].any(axis=1), log_probabilities, -np.inf).argmax()].copy()
+        row = coordinates[np.where(coordinates[:, j:].any(axis=1), log_probabilities, -np.inf).argmax()]
         pivot = j + int(np.abs(row[j:]).argmax())
         if not row[pivot]:
             break
-        own = coordinates[:, pivot] / row[pivot]
-        changed = coordinates - np.outer(own, row)
-        coordinates = np.where(np.abs(changed) > _RESIDUE * np.abs(coordinates), changed, 0.0)
-        coordinates[:, pivot], coordinates[:, j] = coordinates[:, j].copy(), own
+        coordinates = eliminate(coordinates, row, pivot, _RESIDUE)
+        coordinates[:, [j, pivot]] = coordinates[:, [pivot, j]]
     return coordinates
 
 

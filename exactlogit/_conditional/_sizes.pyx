@@ -1,4 +1,3 @@
-# distutils: sources = csrc/common/sizes.c
 """Binding of csrc/common/sizes.h."""
 
 import numpy as np

@@ -91,7 +91,7 @@ class Problem:
         )
 
 
-def log_observed_weight(groups: Problem | Design) -> float:
+def log_observed_weight(groups: Problem | Design | IntegerDesign) -> float:
     """The logarithm of the observed table's own weight, over these groups."""
     log_weight = float(groups.family.log_weights(groups.events, groups.trials).sum())
     return log_weight if groups.offset is None else log_weight + float(groups.events @ groups.offset)

@@ -12,11 +12,11 @@ import numpy as np
 
 from exactlogit._design import Design, IntegerDesign, integer_contrast, integer_design
 from exactlogit._design.arrangements import as_matched_sets
+from exactlogit._design.target import Target
 from exactlogit._errors import TooLargeError
 from exactlogit._types import Floats, Ints
 
 from .problem import Problem, log_observed_weight, reduce
-from .target import Target
 
 _LARGEST_SHIFT = 4e5  # of a linear predictor; more would round away the tenth digit of every weight
 

@@ -15,6 +15,7 @@ import numpy as np
 from exactlogit._design.design import Design, once_per_design
 from exactlogit._design.lattice import find_grid
 from exactlogit._design.roundoff import is_single
+from exactlogit._design.target import Target
 from exactlogit._likelihood.glm import fit_scaled
 from exactlogit._likelihood.groups import GroupedData
 from exactlogit._likelihood.strata import Strata
@@ -22,7 +23,6 @@ from exactlogit._likelihood.whitened import WhitenedLikelihood
 from exactlogit._types import Floats
 
 from .question import Question
-from .target import Target
 
 MOST_STEPS = 10**6  # a grid with more steps than this is as good as none
 CLEAR_SHARE = 1e-3  # a coordinate that is this share of the largest is not rounding error

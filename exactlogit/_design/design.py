@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactlogit._families import BINOMIAL, Family
+from exactlogit._messages import listing
 from exactlogit._types import Floats, Ints, Term
 
 from .categories import CategoryLayout, Link
@@ -58,6 +59,7 @@ class Design:
     formula: str | None = None
     event: object | None = None
     rows_dropped: int = 0  # for missing values
+    incomplete: tuple[str, ...] = ()  # the columns that had them
     stratum: Ints | None = None  # ascending codes from 0, each with a constant that is conditioned out
     stratum_labels: NDArray[Any] | None = None  # one for each of the user's strata; tuples if they are several columns
     strata_name: str | None = None
@@ -83,6 +85,11 @@ class Design:
     @property
     def rows_given(self) -> int:
         return len(self.row_pattern)
+
+    def dropping_note(self, more: int = 0) -> str:
+        """The warning for the rows with missing values, if there were so many `more` of them."""
+        dropped = self.rows_dropped + more
+        return f"Dropped {dropped:,} of {self.rows_given:,} rows for missing values in {listing(self.incomplete)}."
 
     @property
     def subjects(self) -> int:

@@ -78,8 +78,8 @@ def split_by_category(
     count, patterns = len(categories), len(plain.trials)
     labels = [] if plain.stratum_labels is None else plain.stratum_labels.tolist()
     per_category = len(labels) + (len(plain.names) if link == "baseline" else plain.has_intercept)
-    cause = f"{plain.outcome!r} has {count:,} categories" + f", and each needs a column in {len(labels):,} strata" * (
-        len(labels) > 0
+    cause = f"{plain.outcome!r} has {count:,} categories" + (
+        f", and each needs a column in {len(labels):,} strata" if len(labels) > 0 else ""
     )
     check_shape(patterns * count, max(per_category * (count - 1), len(plain.names)), f"{cause}.")
     user_stratum = None if plain.stratum is None else np.repeat(plain.stratum, count)

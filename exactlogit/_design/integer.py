@@ -22,6 +22,7 @@ from .lattice import ColumnGrid, as_ratio, find_grid
 from .limits import MAX_STATISTIC
 from .patterns import is_whole
 from .roundoff import CANCELLED, is_single
+from .target import Target
 from .terms import describe_contrast
 
 _SPAN_DENOMINATOR = 5040  # weights that combine whole columns into an indicator are sought among multiples of 1/7!
@@ -253,57 +254,27 @@ def integer_contrast(design: Design, C: Floats, ceilings: Ints | None = None) ->
     base, grids = _split(design, involved, origin, ceilings)
     error = 2 * max((grid.error for grid in grids), default=0.0) + CANCELLED
 
-    # With K the integer columns, the linear predictor is K @ theta and the contrast is A @ theta. Reducing [A | I]
-    # gives [R | T] with the identity in R's pivot columns P, so K @ theta = K[:, P] @ T @ (A @ theta) + the rest.
-    size = len(involved)
-    A = [
-        [Fraction(c) / Fraction(grid.step) for c, grid in zip(row, grids, strict=True)]
-        for row in C[:, involved].tolist()
-    ]
-    reduced, pivots = _reduce_rows([row + [Fraction(i == k) for k in range(len(A))] for i, row in enumerate(A)], size)
-    free = [k for k in range(size) if k not in pivots]
-
-    def combine(label: str, places: list[int], weights: list[Fraction]) -> tuple[Ints, float]:
-        return _combine(label, base, places, weights, error)
-
-    interest = [combine(label, pivots, [row[size + i] for row in reduced]) for i, label in enumerate(labels)]
-    rest = [combine(labels[0], [k, *pivots], [Fraction(1), *(-row[k] for row in reduced)])[0] for k in free]
-    inverse = np.array([[float(entry) for entry in row[size:]] for row in reduced])
+    # The contrast has these weights on the integer columns. Each new column is a combination of those.
+    steps = np.array([grid.step for grid in grids])
+    weights = Target(tuple(range(len(grids))), tuple(map(tuple, (C[:, involved] / steps).tolist())))
+    combinations, pivots = weights.rewrite(np.eye(len(grids)), has_intercept=False)
+    free = [k for k in range(len(grids)) if k not in pivots]
+    interest = [_combine(label, base, combinations[:, k], error) for label, k in zip(labels, pivots, strict=True)]
+    rest = [_combine(labels[0], base, combinations[:, k], error)[0] for k in free]
     return replace(
         base,
         interest=_stack([integers for integers, _ in interest], len(base.trials)),
         nuisance=np.concatenate([base.nuisance, _stack(rest, len(base.trials))], axis=1),
         steps=np.array([step for _, step in interest]),
-        observed=(base.observed / base.steps)[pivots] @ inverse,
+        observed=(base.observed / base.steps) @ combinations[:, pivots],
         interest_names=labels,
         nuisance_names=base.nuisance_names + tuple(base.interest_names[k] for k in free),
     )
 
 
-def _reduce_rows(rows: list[list[Fraction]], width: int) -> tuple[list[list[Fraction]], list[int]]:
-    """Gauss-Jordan elimination with pivots among the first `width` columns."""
-    pivots = []
-    for i in range(len(rows)):
-        pivot = max(range(width), key=lambda k: abs(rows[i][k]), default=None)
-        if pivot is None or not rows[i][pivot]:
-            raise ValueError("The contrast, or the row to predict, is zero or has rows that follow from the others.")
-        rows[i] = [entry / rows[i][pivot] for entry in rows[i]]
-        for other, row in enumerate(rows):
-            if other != i and row[pivot]:
-                changed = [a - row[pivot] * b for a, b in zip(row, rows[i], strict=True)]
-                rows[other] = [
-                    new if abs(new) > Fraction(CANCELLED) * abs(old) else Fraction(0)
-                    for new, old in zip(changed, row, strict=True)
-                ]
-        pivots.append(pivot)
-    return rows, pivots
-
-
-def _combine(
-    label: str, base: IntegerDesign, places: list[int], weights: list[Fraction], error: float
-) -> tuple[Ints, float]:
+def _combine(label: str, base: IntegerDesign, weights: Floats, error: float) -> tuple[Ints, float]:
     """A weighted sum of columns of interest, as integers and their step. The weights must be in simple ratios."""
-    terms = [(k, weight) for k, weight in zip(places, weights, strict=True) if weight and base.interest[:, k].any()]
+    terms = [(k, Fraction(weight)) for k, weight in enumerate(weights.tolist()) if weight and base.interest[:, k].any()]
     unit = max((abs(weight) for _, weight in terms), default=Fraction(1))
     ratios = [ratio for _, weight in terms if (ratio := as_ratio(weight / unit, error)) is not None]
     if len(ratios) < len(terms):

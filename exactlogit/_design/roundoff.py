@@ -70,3 +70,12 @@ def merge_noise(values: Floats) -> Floats:
     merged, rows = values.copy(), np.flatnonzero(np.isin(values, members))
     merged[rows] = shortest[np.searchsorted(members, values[rows])]
     return merged
+
+
+def eliminate(matrix: Floats, row: Floats, pivot: int, cancelled: float = CANCELLED) -> Floats:
+    """Combine the columns so that `row` would become 1 at `pivot` and 0 elsewhere. What cancels becomes exactly 0."""
+    own = matrix[:, pivot] / row[pivot]
+    changed = matrix - np.outer(own, row)
+    changed[np.abs(changed) <= cancelled * np.abs(matrix)] = 0
+    changed[:, pivot] = own
+    return changed

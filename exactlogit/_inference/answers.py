@@ -6,6 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 from exactlogit._algorithms.base import Estimate, Listing, RawTest
 from exactlogit._conditional.question import Question
 from exactlogit._messages import Note
+from exactlogit._restatements import Restatement
 from exactlogit._types import Floats, Ints
 
 from .routes import Route
@@ -79,3 +80,8 @@ class ValueList(NamedTuple):
     log_weights: Floats
     log_scale: float  # the constant that turns those into the logarithms of counts; NaN if the route did not count
     source: Listing
+    restatement: Restatement
+
+    @property
+    def complete(self) -> bool:
+        return self.source.complete and self.restatement.complete

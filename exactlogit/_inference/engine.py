@@ -41,7 +41,7 @@ class Choice(NamedTuple):
 def describe_to(job: Job, work: Work, policy: Policy) -> None:
     """Have the job's messages speak of this question."""
     job.subject = f"the distribution for {quoted(work.question.names)}"
-    job.advice = str if policy.gives_way else partial(why_large, work.question, policy.method)
+    job.advice = None if policy.gives_way else partial(why_large, work.question, policy.method)
 
 
 def choose(work: Work, request: Request[Any], policy: Policy, job: Job) -> Choice:
@@ -131,7 +131,7 @@ def _try(work: Work, request: Request[Value], plans: list[Plan], policy: Policy,
     route = plan.route
     if rejected := work.keep((route.name, "rejected"), lambda: policy.reason_to_reject(route, question, found, job)):
         return rejected
-    reader = Reader(found, route, question, request.needs, job)
+    reader = Reader(found, route, work.restated(route), request.needs, job)
     value = request.read(reader, *request.arguments)
     notes = [*found.notes, *reader.notes]
     if found.single_value:
@@ -176,7 +176,7 @@ def _without_a_route(
         (route, reason), found = failed, _NothingFound(len(work.question.names))
         text = f"There is no answer for {quoted(work.question.names)} by {route.label}: {reason}."
         note = Note(text, "" if policy.gives_way else 'Use method="best".', warns=True)
-        value = request.read(Reader(found, route, work.question, request.needs, job), *request.arguments)
+        value = request.read(Reader(found, route, work.restated(route), request.needs, job), *request.arguments)
         return _record(value, work, route, found, [note], replace(policy, declined=policy.declined[:-1]))
     if not choice.skipped and choice.error is not None:
         raise choice.error

@@ -19,8 +19,8 @@ from exactlogit._algorithms.base import (
 from exactlogit._algorithms.blaker import blaker_limit, blaker_test
 from exactlogit._algorithms.listed import CompleteCount
 from exactlogit._calibration.scheduling import LISTING_SECONDS
-from exactlogit._conditional.question import Question
 from exactlogit._messages import Note
+from exactlogit._restatements import Restatement
 from exactlogit._runtime.job import Job
 from exactlogit._types import Floats
 
@@ -62,8 +62,8 @@ def estimate(estimator: Literal["cmle", "mue"]) -> Request[Estimate]:
 class Reader:
     """Reads one request's numbers from a distribution whose route offers what it `needs`, and gathers the notes."""
 
-    def __init__(self, found: Tests, route: Route, question: Question, needs: Need, job: Job) -> None:
-        self._route, self._question, self._needs, self._job = route, question, needs, job
+    def __init__(self, found: Tests, route: Route, asked: Restatement, needs: Need, job: Job) -> None:
+        self._route, self._asked, self._question, self._needs, self._job = route, asked, asked.original, needs, job
         self._found, self._step, self.notes = found, float(found.steps[0]), list[Note]()
         self._single = found.single_value
         self._one = cast(OneCoefficient, found)
@@ -73,20 +73,20 @@ class Reader:
     def steps(self) -> Floats:
         return self._found.steps
 
-    def test(self, kind: str) -> RawTest:
+    def test(self, kind: str, warns: bool = True) -> RawTest:
+        self._asked.check(0.0)
         if kind == "blaker" and (sums := self._for_blaker(warns=True)):
             found = blaker_test(sums, self._job, self._question.design.whole_weights)
         else:
             found = self._one.test(self._job, "central" if kind == "blaker" else kind)
-        self.notes += found.notes
+        self.notes += [note._replace(warns=warns) for note in found.notes]
         return found
 
     def coefficient(self, tail_prob: float, kind: str, tested: bool) -> Coefficient:
         """The median unbiased estimate stands in for an infinite maximum, and has no standard error."""
         top, estimator, std_error = self._one.estimate(self._job), self._one.estimator, math.nan
         (interval,) = self.intervals((tail_prob,), kind, tested)
-        central = self._one.test(self._job, "central") if tested else NO_TEST
-        self.notes += [note._replace(warns=False) for note in central.notes]  # they stand beside the p-value
+        central = self.test("central", warns=False) if tested else NO_TEST
         if math.isinf(top.value):
             return Coefficient(self._median_unbiased(top if tested else None), "mue", math.nan, interval, central)
         if math.isnan(top.value):
@@ -115,8 +115,9 @@ class Reader:
         return self._median_unbiased(self._one.estimate(self._job))
 
     def values(self) -> ValueList:
+        self._asked.check(0.0)
         found = cast(Listing, self._found)
-        return ValueList(*found.weights(self._job), found.log_scale(self._job), found)
+        return ValueList(*found.weights(self._job), found.log_scale(self._job), found, self._asked)
 
     def counted_values(self) -> ValueList:
         if math.isnan((listed := self.values()).log_scale):
@@ -130,9 +131,9 @@ class Reader:
 
     def _median_unbiased(self, top: Estimate | None) -> Estimate:
         """The mean of the two coefficients that make a tail 0.5, or the only one. It is compared with any `top`."""
-        limits = [self._one.limit(self._job, side, 0.5, False) for side in (-1, 1)]
+        limits = [self._per_unit(self._one.limit(self._job, side, 0.5, False)) for side in (-1, 1)]
         roots = [root for root in limits if math.isfinite(root.value)] or [Estimate(math.nan)]
-        found = self._per_unit(Estimate(*(sum(parts) / len(roots) for parts in zip(*roots, strict=True))))
+        found = Estimate(*(sum(parts) / len(roots) for parts in zip(*roots, strict=True)))
         design, side = self._question.given, 0.0 if top is None else top.value
         if math.isinf(side) and set(self._question.target.columns).isdisjoint(design.intercept_columns):
             self.notes += wrong_side(design, self._question.names[0], found.value, 1 if side > 0 else -1)
@@ -150,6 +151,7 @@ class Reader:
         return None
 
     def _per_unit(self, per_step: Estimate) -> Estimate:
+        self._asked.check(per_step.value)
         return Estimate(per_step.value / self._step, per_step.error / self._step)
 
 

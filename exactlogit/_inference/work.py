@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from exactlogit._algorithms.base import Tests, WorkPlan
 from exactlogit._conditional.question import Question
-from exactlogit._conditional.target import Target
 from exactlogit._design import Design
 from exactlogit._design.integer import NoGrid, TooFine
+from exactlogit._design.target import Target
 from exactlogit._restatements import Restatement
 from exactlogit._runtime.job import Job
 from exactlogit._runtime.options import Options
@@ -53,7 +53,7 @@ class Work:
     def plan(self, route: Route, job: Job, rival_seconds: float) -> Plan | None:
         def make() -> WorkPlan | None:
             with job.for_planning() as planning, polled_by(planning.poll):
-                return route.plan(self._asked(route), planning, rival_seconds)
+                return route.plan(self.restated(route), planning, rival_seconds)
 
         made = self.keep((route.name, route.competes_from, rival_seconds), make)
         return None if made is None else Plan(route, made)
@@ -64,14 +64,14 @@ class Work:
             job.announce(cost)
             job.fraction_done = 0.0
             found = plan.work.run(job, rival_seconds)
-            self.found[route.name] = found if route.method == "none" else self._asked(route).translate(found)
+            self.found[route.name] = found if route.method == "none" else self.restated(route).translate(found)
             self.bytes += cost.memory
         return self.found[route.name]
 
     def remember(self, key: Hashable, answer: Answer[Any]) -> None:
         self.answers = dict([*self.answers.items(), (key, answer)][-_MOST_ANSWERS:])
 
-    def _asked(self, route: Route) -> Restatement:
+    def restated(self, route: Route) -> Restatement:
         return self.keep(route.restate, lambda: route.restate(self.question))
 
 

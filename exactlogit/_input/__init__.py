@@ -2,6 +2,6 @@
 
 from .arrays import from_arrays
 from .formula.formula import from_formula
-from .keywords import refuse_keywords
+from .keywords import model_keywords, refuse_keywords
 
-__all__ = ["from_arrays", "from_formula", "refuse_keywords"]
+__all__ = ["from_arrays", "from_formula", "model_keywords", "refuse_keywords"]

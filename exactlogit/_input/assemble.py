@@ -66,13 +66,14 @@ def assemble(
         strata_name=sample.strata_name,
         offset_name=" + ".join(offset_names) or None,
         exposure_name=sample.exposure_name,
+        incomplete=sample.incomplete,
         rounded=dict(encoder.rounding.changed),
     )
     if (found := sample.categories) is not None:
         design = split_by_category(design, counts.spread(found.codes), found.labels, found.scores, arguments.link)
         _refuse_repeated(design.names)
     if sample.dropped:
-        warn(f"Dropped {sample.dropped:,} of {table.rows:,} rows for missing values in {listing(sample.incomplete)}.")
+        warn(design.dropping_note())
     if empty := [term for term, places in terms.items() if not places]:
         warn(f"A factor with only one level has no coefficient, so the model lacks {listing(empty)}.")
     return design

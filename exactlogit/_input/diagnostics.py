@@ -70,7 +70,7 @@ def refuse_numbers_as_text(column: Column, otherwise: str = "") -> None:
         remedy = (
             f"It also holds {listing(others)}: correct that or, if it means missing, read the file with `na_values=`. "
             "Leave out a row of units with `skiprows=[1]`, and totals or notes at the end with `nrows=`"
-        ) + f". {remedy}" * bool(marked)
+        ) + (f". {remedy}" if marked else "")
     raise ValueError(
         f"{column.name!r} holds numbers as text, such as {listing(examples)}. {remedy}. {otherwise}".strip()
     )
@@ -171,7 +171,7 @@ def explain_missing_column(name: str, names: Sequence[str], index: "pd.Index[Any
         for separator in ";\t|, ":
             parts = [folded(part).strip("\"'") for part in own.split(separator)]
             if key in parts and len(parts) > 1 and len(names) == 1:
-                comma = ", and `decimal=','` if it has decimal commas" * (separator == ";")
+                comma = ", and `decimal=','` if it has decimal commas" if separator == ";" else ""
                 return f"The file was not split into columns: read it with `sep={separator!r}`{comma}."
     if any(isinstance(cell, str) and key in folded(cell).split(";") for cell in cells):
         return "The name is among the first rows, so the header is lower in the file: read it with `skiprows=`."

@@ -213,7 +213,7 @@ class ModelEncoder:
             if (levels := self.levels[text]) is None:
                 expanded[text,] = [(text, value)]
             else:
-                names = enumerate(f"{text}[{'T.' * has_constant}{level}]" for level in levels)
+                names = enumerate(f"{text}[{'T.' if has_constant else ''}{level}]" for level in levels)
                 expanded[text,] = [(name, 1.0 * (value.data == code)) for code, name in names if code >= has_constant]
                 has_constant = True  # the indicators of all the levels add up to a constant
         return expanded

@@ -1,6 +1,7 @@
-"""Advice on keywords that other programs take, and that a model here does not."""
+"""The keywords of each model, and advice on those that only other programs take."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from exactlogit._families import Family
 from exactlogit._messages import did_you_mean
@@ -21,6 +22,12 @@ _REFERENCES = {
     "poisson": "The outcome is a count; for a factor's reference level, write `C(x, contr.treatment('level'))`.",
     "multinomial": "List the outcome's categories as `levels=`, with the reference first.",
 }
+
+
+def model_keywords(family: Family, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The family and its keywords, from the `locals()` of a constructor that gathers any others in `unknown`."""
+    refuse_keywords(family, given["unknown"])
+    return {"family": family} | {name: given[name] for name in (*_OWN[family.name], *_SHARED)}
 
 
 def refuse_keywords(family: Family, keywords: Iterable[str]) -> None:

@@ -65,7 +65,7 @@ def term_aliases(
             for j in terms[text]:
                 pieces = _pieces(names[j], term)
                 if any(bracket for _, bracket in pieces):
-                    own = (short(factor) + f"[{bracket}]" * bool(bracket) for factor, bracket in pieces)
+                    own = (f"{short(factor)}[{bracket}]" if bracket else short(factor) for factor, bracket in pieces)
                     found.append((":".join(own), (j,)))
     times = Counter(alias for alias, _ in found)
     return {alias: places for alias, places in found if times[alias] == 1 and alias not in terms and alias not in names}

@@ -169,16 +169,18 @@ def _binary(outcome: Column, event: object) -> Ints:
             )
     refuse_label_slips(factor)
     if len(levels) > 2 or event is None:
-        refuse_numbers_as_text(factor, "If they are labels, name one as `event=`." * (len(levels) <= 2))
+        refuse_numbers_as_text(factor, "If they are labels, name one as `event=`." if len(levels) <= 2 else "")
     if len(levels) > 2:
-        counts = "If it counts events, give the subjects in each row as `trials=`. " * (outcome.kind == "number")
-        other = "`ExactPoisson` for counts or " * (outcome.kind == "number") + "`ExactMultinomial` for categories"
+        counts = "If it counts events, give the subjects in each row as `trials=`. " if outcome.kind == "number" else ""
+        other = (
+            "`ExactPoisson` for counts or " if outcome.kind == "number" else ""
+        ) + "`ExactMultinomial` for categories"
         raise ValueError(
             f"The outcome {name!r} must have two values, but it has {len(levels):,}: {listing(levels)}. "
             f"{counts}Recode it to two, with NaN or None for missing, or use {other}."
         )
     if event is None:
-        counts = " If it counts events, give `trials=` instead." * (outcome.kind == "number")
+        counts = " If it counts events, give `trials=` instead." if outcome.kind == "number" else ""
         raise ValueError(
             f"The outcome {name!r} holds {listing(levels)}, not 0 and 1. Say which value is the event, "
             f"for example `event={show(levels[-1])}`.{counts}"

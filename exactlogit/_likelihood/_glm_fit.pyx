@@ -1,4 +1,3 @@
-# distutils: sources = csrc/likelihood/glm_fit.c
 """Binding of csrc/likelihood/glm_fit.h, which describes the arguments."""
 
 import numpy as np

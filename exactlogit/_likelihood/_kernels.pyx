@@ -1,4 +1,3 @@
-# distutils: sources = csrc/likelihood/conditional.c csrc/likelihood/derivatives.c csrc/likelihood/maximise.c
 """Bindings of conditional.h and maximise.h in csrc/likelihood, which describe the arguments."""
 
 import numpy as np

@@ -11,9 +11,9 @@ from typing_extensions import Self, Unpack
 
 from exactlogit._algorithms.base import USUAL_TAIL, TestKind
 from exactlogit._calibration.scheduling import PREDICTION_SHARES, elapsed_seconds
-from exactlogit._conditional.target import Target
 from exactlogit._design import Design
 from exactlogit._design.integer import NoGrid, TooFine
+from exactlogit._design.target import Target
 from exactlogit._inference import requests
 from exactlogit._inference.analyses import Analysis, analyse, warn_of
 from exactlogit._inference.answers import Value

@@ -71,22 +71,7 @@ class ExactLogit(ExactModel):
         decimals: int | Mapping[str, int] | None = None,
         **unknown: NoReturn,
     ) -> None:
-        _input.refuse_keywords(BINOMIAL, unknown)
-        self._adopt(
-            _input.from_arrays(
-                y,
-                X,
-                family=BINOMIAL,
-                trials=trials,
-                offset=offset,
-                event=event,
-                strata=strata,
-                freq=freq,
-                missing=missing,
-                decimals=decimals,
-                intercept=intercept,
-            )
-        )
+        self._adopt(_input.from_arrays(y, X, intercept=intercept, **_input.model_keywords(BINOMIAL, locals())))
 
     @classmethod
     def from_formula(
@@ -108,19 +93,5 @@ class ExactLogit(ExactModel):
         `data` is a pandas or polars frame, or a dict of columns. The other arguments are those of `ExactLogit`.
         A formula runs as Python code and can see the caller's names, so never take one from a source you do not trust.
         """
-        _input.refuse_keywords(BINOMIAL, unknown)
-        return cls._from_design(
-            _input.from_formula(
-                formula,
-                data,
-                family=BINOMIAL,
-                trials=trials,
-                offset=offset,
-                event=event,
-                strata=strata,
-                freq=freq,
-                missing=missing,
-                decimals=decimals,
-                context=callers_names(),
-            )
-        )
+        keywords = _input.model_keywords(BINOMIAL, locals())
+        return cls._from_design(_input.from_formula(formula, data, context=callers_names(), **keywords))

@@ -56,20 +56,7 @@ class ExactMultinomial(ExactModel):
         decimals: int | Mapping[str, int] | None = None,
         **unknown: NoReturn,
     ) -> None:
-        _input.refuse_keywords(MULTINOMIAL, unknown)
-        self._adopt(
-            _input.from_arrays(
-                y,
-                X,
-                family=MULTINOMIAL,
-                levels=levels,
-                link=link,
-                strata=strata,
-                freq=freq,
-                missing=missing,
-                decimals=decimals,
-            )
-        )
+        self._adopt(_input.from_arrays(y, X, **_input.model_keywords(MULTINOMIAL, locals())))
 
     @classmethod
     def from_formula(
@@ -90,18 +77,5 @@ class ExactMultinomial(ExactModel):
         `data` is a pandas or polars frame, or a dict of columns. The other arguments are those of `ExactMultinomial`.
         A formula runs as Python code and can see the caller's names, so never take one from a source you do not trust.
         """
-        _input.refuse_keywords(MULTINOMIAL, unknown)
-        return cls._from_design(
-            _input.from_formula(
-                formula,
-                data,
-                family=MULTINOMIAL,
-                levels=levels,
-                link=link,
-                strata=strata,
-                freq=freq,
-                missing=missing,
-                decimals=decimals,
-                context=callers_names(),
-            )
-        )
+        keywords = _input.model_keywords(MULTINOMIAL, locals())
+        return cls._from_design(_input.from_formula(formula, data, context=callers_names(), **keywords))

@@ -54,21 +54,7 @@ class ExactPoisson(ExactModel):
         decimals: int | Mapping[str, int] | None = None,
         **unknown: NoReturn,
     ) -> None:
-        _input.refuse_keywords(POISSON, unknown)
-        self._adopt(
-            _input.from_arrays(
-                y,
-                X,
-                family=POISSON,
-                exposure=exposure,
-                offset=offset,
-                strata=strata,
-                freq=freq,
-                missing=missing,
-                decimals=decimals,
-                intercept=intercept,
-            )
-        )
+        self._adopt(_input.from_arrays(y, X, intercept=intercept, **_input.model_keywords(POISSON, locals())))
 
     @classmethod
     def from_formula(
@@ -89,18 +75,5 @@ class ExactPoisson(ExactModel):
         `data` is a pandas or polars frame, or a dict of columns. The other arguments are those of `ExactPoisson`.
         A formula runs as Python code and can see the caller's names, so never take one from a source you do not trust.
         """
-        _input.refuse_keywords(POISSON, unknown)
-        return cls._from_design(
-            _input.from_formula(
-                formula,
-                data,
-                family=POISSON,
-                exposure=exposure,
-                offset=offset,
-                strata=strata,
-                freq=freq,
-                missing=missing,
-                decimals=decimals,
-                context=callers_names(),
-            )
-        )
+        keywords = _input.model_keywords(POISSON, locals())
+        return cls._from_design(_input.from_formula(formula, data, context=callers_names(), **keywords))

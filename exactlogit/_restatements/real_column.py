@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from exactlogit._conditional.question import Question
-from exactlogit._conditional.target import Target
 from exactlogit._design.integer import NoGrid, TooFine, UnboundedCounts, count_ceilings
 from exactlogit._design.patterns import is_whole
 from exactlogit._design.roundoff import EPSILON, SINGLE_EPSILON, is_single
+from exactlogit._design.target import Target
 from exactlogit._types import Floats, Ints
 
 _MOST_STEPS = 10**7  # a finer grid is taken for the last printed digit of real numbers, as in a column of logarithms

@@ -8,17 +8,14 @@ Chernoff's inequality gives P(Y ≥ c) ≤ exp(−μ) (eμ / c)^c. If that share
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy.special import lambertw, xlogy
 
-from exactlogit._algorithms.base import BoundedSums, CannotAnswer, Estimate, Listing, RawTest, Tests
-from exactlogit._algorithms.log_counts import LogCounts
+from exactlogit._algorithms.base import CannotAnswer
 from exactlogit._conditional.question import Question
 from exactlogit._design.integer import UnboundedCounts
 from exactlogit._likelihood import fit_glm
-from exactlogit._runtime.job import Job
 from exactlogit._types import Floats, Ints
 
 from .base import Restatement
@@ -42,6 +39,8 @@ def needs_ceilings(question: Question) -> bool:
 class Truncation(Restatement):
     """The restatement with ceilings. The first ones suit means a few standard deviations above the observed counts."""
 
+    complete = False
+
     def __init__(self, original: Question) -> None:
         self.original, events, ceilings = original, original.design.events, original.ceilings
         if ceilings is None:
@@ -49,11 +48,7 @@ class Truncation(Restatement):
             ceilings = _ceilings(events + 3 * np.sqrt(events) + 3, log_observed)
         self._ceilings, self.question = ceilings, Question(original.given, original.target, original.null, ceilings)
 
-    def translate(self, found: Tests) -> Tests:
-        return _Truncated(found, self)
-
     def check(self, *beta: float) -> None:
-        """Raise `CannotAnswer` unless the ceilings are high enough at these coefficients, each for one step."""
         if not all(map(math.isfinite, beta)):
             return
         grid = self.question.grid
@@ -77,49 +72,3 @@ def _ceilings(means: Floats, log_observed: float) -> Ints:
     means = np.maximum(means, 1e-200)
     ceilings = math.e * means * np.exp(lambertw((level - means) / (math.e * means), np.zeros(len(means), int)).real)
     return np.ceil(np.fmin(ceilings, _LARGEST_CEILING)).astype(np.int64) + 1
-
-
-class _Truncated(BoundedSums, Listing):
-    """It is asked only for what the route of the `inner` distribution offers."""
-
-    def __init__(self, inner: Any, truncation: Truncation) -> None:
-        self._inner, self._check = inner, truncation.check
-        self.single_value, self.steps, self.notes = inner.single_value, inner.steps, inner.notes
-
-    def weights(self, job: Job) -> tuple[Ints, Floats]:
-        self._check(0.0)
-        return self._inner.weights(job)
-
-    def log_scale(self, job: Job) -> float:
-        return self._inner.log_scale(job)
-
-    def check_pmf(self, job: Job, beta: Floats) -> None:
-        try:
-            self._check(*beta.tolist())
-        except CannotAnswer:
-            raise ValueError("At this `beta` the probability lies on counts that are too large to be listed.") from None
-        self._inner.check_pmf(job, beta)
-
-    def test(self, job: Job, kind: str) -> RawTest:
-        self._check(0.0)
-        return self._inner.test(job, kind)
-
-    def estimate(self, job: Job) -> Estimate:
-        estimate = self._inner.estimate(job)
-        self._check(estimate.value)
-        return estimate
-
-    def limit(self, job: Job, side: int, tail_prob: float, mid: bool) -> Estimate:
-        limit = self._inner.limit(job, side, tail_prob, mid)
-        self._check(limit.value)
-        return limit
-
-    def variance(self, job: Job, beta: float) -> float:
-        self._check(beta)
-        return self._inner.variance(job, beta)
-
-    def log_counts(
-        self, job: Job, beta: float, low: float = -math.inf, high: float = math.inf, share: float = 1.0
-    ) -> tuple[LogCounts, float]:
-        self._check(beta)
-        return self._inner.log_counts(job, beta, low, high, share)

@@ -11,7 +11,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from exactlogit._algorithms.base import INTERVAL_KINDS, TAIL_KINDS, TEST_KINDS, IntervalKind, RawTest, TestKind
+from exactlogit._algorithms.base import (
+    INTERVAL_KINDS,
+    TAIL_KINDS,
+    TEST_KINDS,
+    CannotAnswer,
+    IntervalKind,
+    RawTest,
+    TestKind,
+)
 from exactlogit._algorithms.log_counts import log_sum
 from exactlogit._algorithms.scores import scores
 from exactlogit._conditional.question import Question
@@ -33,7 +41,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SIGNIFICANT_DIGITS = 14  # of the largest value: enough for any grid, and it turns 0.30000000000000004 into 0.3
-_SUM_ROUNDING = 1e-12  # between two sums of the same probabilities, for each unit of their logarithm
+_TIE = 1e-9  # relative to the observed value's rank; the test itself settles ties far more finely than a plot can show
+_TIED_ERRORS = 4.0  # values within so many of the p-value's relative errors may be ties too
 _TOO_SMALL_TO_SEE = 1e-3  # a region with less probability is drawn on a logarithmic scale
 _ALPHAS = np.append(np.geomspace(0.001, 0.1, 16, endpoint=False), np.linspace(0.1, 1, 25))  # enough for a smooth curve
 
@@ -131,7 +140,7 @@ class ConditionalDistribution:
     @property
     def complete(self) -> bool:
         """Whether `support` lists every possible value."""
-        return self._listed.source.complete
+        return self._listed.complete
 
     @property
     def log_weights(self) -> Floats:
@@ -147,7 +156,11 @@ class ConditionalDistribution:
             raise ValueError(f"`beta` is {beta!r}; give a number, or one for each of {self.names}.") from None
         if not np.isfinite(slopes).all():
             raise ValueError(f"`beta` is {beta!r}; give finite values.")
-        points, log_weights, _, source = self._listed
+        points, log_weights, _, source, restatement = self._listed
+        try:
+            restatement.check(*(slopes * source.steps).tolist())
+        except CannotAnswer:
+            raise ValueError("At this `beta` the probability lies on counts that are too large to be listed.") from None
         with Job(self._analysis.options) as job:
             source.check_pmf(job, slopes * source.steps)
         logs = log_weights + points @ (slopes * source.steps)
@@ -172,7 +185,7 @@ class ConditionalDistribution:
         support = self.support.reshape(-1, len(self.names))
         observed = ~self._listed.points.any(axis=1)
         rest = pd.DataFrame({"log_weight": self.log_weights, "probability": self.pmf(), "observed": observed})
-        names = [name + "_" * (name in rest) for name in self.names]
+        names = [f"{name}_" if name in rest else name for name in self.names]
         return pd.concat([pd.DataFrame(support, columns=names), rest], axis=1)
 
     def test(self, kind: TestKind = "score") -> TestResult:
@@ -217,14 +230,14 @@ class ConditionalDistribution:
                 f"A plot can show one or two columns, but this distribution has {len(self.names)} "
                 f"({format_names(self.names)}); name fewer, or use `to_frame()`."
             )
-        (points, log_weights, _, listed), test = self._listed, self.test(kind)
-        logs = log_weights - log_sum(log_weights)
+        listed, test = self._listed, self.test(kind)
+        points, logs = listed.points, listed.log_weights - log_sum(listed.log_weights)
         if kind in TAIL_KINDS and kind != "blaker":
             sides = ("greater", "less") if kind == "central" else (kind,)
             side = min(sides, key=lambda side: self._analysis.ask(requests.test(side)).value.log_pvalue)
             region = points[:, 0] >= 0 if side == "greater" else points[:, 0] <= 0
         else:
-            region = _two_sided_region(points, logs, test, listed.complete, self._analysis.options.draws)
+            region = _two_sided_region(points, logs, test, self._ask(requests.test(kind)).value.ties)
         title = plot_title(f"{kind.capitalize()} test of {test.hypothesis}", test)
         if not listed.complete and self._first.route.accuracy != "sampled":
             title += "\nOnly the values that Fourier inversion resolved are shown"
@@ -289,13 +302,8 @@ def _qualifier(answer: Answer[Any]) -> str:
     return "" if answer.exact else f" ({answer.route.accuracy})"
 
 
-def _two_sided_region(points: Ints, log_probabilities: Floats, test: TestResult, complete: bool, draws: int) -> Bools:
-    """Mark the values that a score, probability or Blaker test summed.
-
-    Floating point puts them in order, but cannot say which tie with the observed value. The test has settled that, so
-    the order is cut where the probabilities add up to its p-value.
-    """
-    observed = ~points.any(axis=1)
+def _two_sided_region(points: Ints, log_probabilities: Floats, test: TestResult, ties: tuple[int, ...]) -> Bools:
+    """Mark the values that a score, probability or Blaker test summed. `ties` are those of `RawTest`."""
     if len(points) == 1 or test.log_pvalue == 0:
         return np.ones(len(points), bool)
     if test.kind == "blaker":  # the smaller of a value's two tails
@@ -305,23 +313,6 @@ def _two_sided_region(points: Ints, log_probabilities: Floats, test: TestResult,
         extremity = scores(points, log_probabilities).distances if test.kind == "score" else -log_probabilities
     if np.isnan(extremity).any():
         raise ValueError('The covariance is too near singular to draw the score test; use kind="probability".')
-    order = np.lexsort((-extremity, ~observed))  # the observed value, then the others from the most extreme
-    uncut = int((extremity >= extremity[observed]).sum()) - 1
-    first, last = 0 if complete else uncut, len(points) - 1
-    if not complete and points.shape[1] == 1:
-        # The far tail may be unlisted, and neighbours of the observed value must not make up its share of the sum.
-        mean = np.exp(log_probabilities) @ points[:, 0]
-        across = (points[order[uncut + 1 :], 0] - mean) * mean > 0
-        last = uncut + int(np.append(across, False).argmin())
-    ordered, tolerance = log_probabilities[order], _SUM_ROUNDING * (1 - test.log_pvalue)
-    if test._accuracy == "bounded" and test.pvalue > 0:
-        tolerance += test.error / test.pvalue
-    elif test._accuracy == "sampled" and points.shape[1] > 1:  # that test counts the observed table as one more draw
-        ordered[0] = np.logaddexp(ordered[0], -math.log(draws))
-        tolerance += 1 / (draws * test.pvalue)
-    cuts = np.arange(first, last + 1)
-    misses = np.abs(np.logaddexp.accumulate(ordered)[cuts] - test.log_pvalue)
-    best = cuts[misses <= misses.min() + tolerance]
-    region = np.zeros(len(points), bool)
-    region[order[: best[np.abs(best - uncut).argmin()] + 1]] = True
-    return region
+    own = float(extremity[~points.any(axis=1)][0])
+    doubt = _TIED_ERRORS * test.error / test.pvalue if test.exact and test.pvalue and not test.notes else 0.0
+    return (extremity >= own - _TIE * abs(own) - doubt) | np.isin(points[:, 0], ties)

@@ -1,4 +1,3 @@
-# distutils: sources = csrc/common/simd/vector_level.c
 """The link from a running kernel back to Python: memory budget, time limit and Ctrl-C."""
 
 from cpython.exc cimport PyErr_CheckSignals

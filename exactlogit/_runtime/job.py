@@ -33,7 +33,7 @@ class Job(Control):
     _has_bar = True  # whether its subject and fraction are shown, rather than its parent's
     _warned: tuple[str, ...] = ()  # the topics of the warnings that it has given
 
-    def __init__(self, options: Options, subject: str = "the work", advice: Callable[[], str] = str) -> None:
+    def __init__(self, options: Options, subject: str = "the work", advice: Callable[[], str] | None = None) -> None:
         Control.__init__(self, options.max_memory)
         self.options, self.subject, self.advice = options, subject, advice
         self.started = time.monotonic()
@@ -193,7 +193,9 @@ class Job(Control):
         return job
 
     def _sentences(self, predicate: str) -> str:
-        return f"{self.subject[0].upper()}{self.subject[1:]} {predicate}. {self.advice()}".strip()
+        return (
+            f"{self.subject[0].upper()}{self.subject[1:]} {predicate}. {self.advice() if self.advice else ''}".strip()
+        )
 
     def _warn_once(self, topic: str, message: str) -> None:
         if self._parent is not None:

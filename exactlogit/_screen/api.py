@@ -103,6 +103,8 @@ def screen(
     """
     context, alpha = callers_names(), check_alpha(alpha)
     read_exact_options(options)
+    if not isinstance(formula, str):
+        raise TypeError(f"The formula must be text such as 'y ~ x', not {type(formula).__name__}.")
     if not isinstance(term, str):
         raise TypeError(f"`term` is {show(term)}; give the name of the one coefficient to report.")
     if (table := named_columns(data, "`data`")) is None:
@@ -182,5 +184,5 @@ def _warn_of_notes(result: ScreenRows, labels: pd.Index) -> None:
     failures = f", and {failed.sum():,} of those no answer" if failed.any() else ""
     warn(
         f"{len(places):,} of {format_count(len(labels), 'column')} had warnings{failures}. "
-        f"The column `note` has them all{', such as' * (len(notes) > _SHOWN_NOTES)}:{''.join(lines)}"
+        f"The column `note` has them all{', such as' if len(notes) > _SHOWN_NOTES else ''}:{''.join(lines)}"
     )

@@ -124,7 +124,7 @@ def read_each(each: Any, data: NamedColumns) -> tuple[str, Block, "pd.Index[Any]
         matrix: Any = source if is_sparse(source) else as_array(source)
         source = matrix.reshape(-1, 1) if matrix.ndim == 1 and matrix.shape[0] else matrix
         if source.ndim != 2 or source.shape[0] != frame.rows:
-            advice = " Transpose it with `.T`." * (source.shape[-1] == frame.rows)
+            advice = " Transpose it with `.T`." if source.shape[-1] == frame.rows else ""
             raise ValueError(
                 f"{role} must have a row for each of the data's {frame.rows:,}, and a column for each analysis, but "
                 f"its shape is {source.shape}.{advice}"

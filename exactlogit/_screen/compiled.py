@@ -14,8 +14,8 @@ from exactlogit._algorithms.recursion.weights import kernel_family
 from exactlogit._calibration import screening
 from exactlogit._calibration.recursion import SMALL_BUDGET
 from exactlogit._conditional.question import Question
-from exactlogit._conditional.target import Target
 from exactlogit._design import Design
+from exactlogit._design.target import Target
 from exactlogit._inference.explain import wrong_side
 from exactlogit._inference.information import cannot_be_emptied
 from exactlogit._inference.policy import Policy

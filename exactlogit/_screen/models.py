@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
+from itertools import islice
 from types import ModuleType
 from typing import Any
 
@@ -32,8 +33,7 @@ from .columns import Block, NamedColumns
 
 _LARGEST_PLAIN = 2.0**20  # larger values go through the formula, which checks them against the library's limits
 _TRIED_COLUMNS = 10  # an error that so many columns share with a made-up one is the call's own
-_NARROW = 100  # data with more columns are cut down to those that the call names, since each reading copies them
-_ALL_OTHERS = re.compile(r"(?<![\w)\]`.])\.(?![\w.])")  # a dot that stands for all the other columns
+_MOST_NAMES = 100  # a longer list holds a value for each row, and not the names of columns
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class SharedDesign:
     design: Design
     place: int | None  # of that column in X, or None if it is the outcome
     warnings: tuple[str, ...]
-    warnings_with_missing: tuple[str, ...]
+    with_missing: Design | None  # the design of a column that drops one more row, if one may
     most_missing: int  # with more missing values, the other columns of the model might change
     allows_fractions: bool
     lacks_grid: bool  # whether one of the other columns has no grid
@@ -61,10 +61,10 @@ class SharedDesign:
 
     def warnings_for(self, dropped: int) -> list[str]:
         """The warnings of a column whose missing values drop this many more rows. -1 stands for no missing values."""
-        if dropped < 0:
+        if dropped < 0 or self.with_missing is None:
             return list(self.warnings)
-        total = f"Dropped {self.design.rows_dropped + dropped:,} of"
-        return [re.sub(r"^Dropped [\d,]+ of", total, message) for message in self.warnings_with_missing]
+        others = [message for message in self.warnings if message != self.design.dropping_note()]
+        return [*others, self.with_missing.dropping_note(dropped - 1)]
 
     def with_values(self, column: Column) -> tuple[Design, list[str]] | None:
         """The design and the warnings for this column, unless it has to go through the formula."""
@@ -105,18 +105,27 @@ class ColumnModels:
     ) -> None:
         """`listed` names the columns of `data` that are screened, and `arguments` are those of `from_formula`."""
         self.formula, self.name, self.term, self._arguments = formula, name, term, arguments
-        self._data = self._needed(data, set(listed))
-        words = set(re.findall(r"\w+", str(formula))) & set(context)
+        unlisted = set(map(str, data)) - set(map(str, listed))
+        self._syntax = parse(
+            formula, (*(str(each) for each in data if str(each) in unlisted), name), not callable(context.get("offset"))
+        )
+        self._given = {each for value in arguments.values() for each in _names_in(value)}
+        used = self._given.union(self._syntax.mentioned, *(factor.names for factor in self._syntax.factors))
+        self._data, words = _only(data, used), used & set(context)
         # A column hides a name of the caller's, unless that is called. Modules cannot be pickled, but their names can.
         named = {w: context[w] for w in words if not (w == name or w in data) or not is_vector(context[w])}
         self._modules = {word: value.__name__ for word, value in named.items() if isinstance(value, ModuleType)}
         self._objects = {word: value for word, value in named.items() if word not in self._modules}
-        made_up = self._made_up(columns.rows)
+        made_up = (
+            np.arange(columns.rows, dtype=np.float64) % 2 * float(self._syntax.outcome.text != name)
+        )  # any model takes it
         with collected_warnings() as warnings:
             design = self._attempt(made_up)
         if isinstance(design, Design):
             self.interest, self.shared = self.coefficient(design), self._share(design, made_up, warnings)
-            if self.shared is None and name not in self._variables(design):
+            if self.shared is None and not any(
+                name in each for each in (self._given, *(f.names for f in self._syntax.factors))
+            ):
                 raise ValueError(f"`each` gives {name!r}, but the formula {formula!r} does not use that name.")
             return
         first = columns.part(0, _TRIED_COLUMNS)
@@ -158,45 +167,13 @@ class ColumnModels:
             return error
         return design
 
-    def _needed(self, data: NamedColumns, listed: set[Any]) -> NamedColumns:
-        """The data without the listed columns that the call does not name, and without any such if they are many."""
-        given = [each for value in self._arguments.values() for each in _names_in(value)]
-        text = folded(" ".join([str(self.formula), *given]))
-        drops_others = len(list(data)) > _NARROW and not _ALL_OTHERS.search(str(self.formula))
-
-        def is_kept(name: Any) -> bool:
-            if name not in listed:
-                return not drops_others or folded(str(name)) in text
-            return folded(str(name)) in text and (
-                name in given or bool(re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", str(self.formula)))
-            )
-
-        if isinstance(data, pd.DataFrame):
-            return data.loc[:, np.array([is_kept(name) for name in data], bool)]
-        return {name: column for name, column in data.items() if is_kept(name)}
-
-    def _made_up(self, rows: int) -> Floats:
-        """A column that any model takes: 0 and 1 by turns, or only 0 for an outcome."""
-        left = str(self.formula).partition("~")[0].partition("|")[0]
-        return np.arange(rows, dtype=np.float64) % 2 * float(left.strip(" `") != self.name)
-
-    def _variables(self, design: Design) -> set[str]:
-        """Names that the model may use: more than those, where they are not easy to tell."""
-        assert isinstance(design.encoder, ModelEncoder)
-        given = [each for value in self._arguments.values() for each in _names_in(value)]
-        left = self.formula.partition("~")[0]
-        words = re.findall(r"[\w.]+", left) + re.findall(r"`([^`]*)`", left) + re.findall(r"\w+", left)
-        return {*design.encoder.variables, *design.encoder.offset_variables, *given, *words}
-
     def _share(self, design: Design, made_up: Floats, warnings: list[str]) -> SharedDesign | None:
         """The shared design, if the name is one plain column of X or the plain outcome, and is used nowhere else."""
-        name, arguments, encoder = self.name, self._arguments, design.encoder
+        name, arguments, encoder, syntax = self.name, self._arguments, design.encoder, self._syntax
         assert isinstance(encoder, ModelEncoder)
-        syntax = parse(self.formula, design.table.names)  # type: ignore[attr-defined]
         uses = [term for term in encoder.terms if any(name in factor.columns for factor in term)]
-        left = [factor for factor in (syntax.outcome, syntax.trials) if factor is not None and name in factor.text]
-        left = [factor for factor in left if factor.is_code or factor.text == name]
-        if name in encoder.offset_variables or any(name in _names_in(value) for value in arguments.values()):
+        left = [factor for factor in (syntax.outcome, syntax.trials) if factor is not None and name in factor.names]
+        if name in encoder.offset_variables or name in self._given:
             return None
         place, used = None, design.row_pattern >= 0
         if left:
@@ -215,14 +192,24 @@ class ColumnModels:
         factors = [factor for term in (*encoder.terms, encoder.offsets) for factor in term]
         learns = any(factor.code and not re.fullmatch(r"C\([\w.]+\)", factor.text) for factor in factors)
         learns |= any(factor is not None and factor.is_code for factor in (syntax.outcome, syntax.trials))
-        most_missing, with_missing = 0, []
+        most_missing, with_missing = 0, None
         if not learns and not encoder.absorbed and (rarest := _rarest_level(design, place)) > 1:
-            with suppress(ValueError), collected_warnings() as with_missing:  # `missing="raise"` allows none
-                self._from_formula(np.where(np.arange(len(used)) == used.argmax(), np.nan, made_up))
+            with suppress(ValueError), collected_warnings():  # `missing="raise"` allows none
+                with_missing = self._from_formula(np.where(np.arange(len(used)) == used.argmax(), np.nan, made_up))
                 most_missing = rarest - 1
         fractions = place is not None and arguments.get("decimals") is None
         lacks_grid = _lacks_grid(design, self.coefficient(design))
-        return SharedDesign(design, place, tuple(warnings), tuple(with_missing), most_missing, fractions, lacks_grid)
+        return SharedDesign(design, place, tuple(warnings), with_missing, most_missing, fractions, lacks_grid)
+
+
+def _only(data: NamedColumns, used: set[str]) -> NamedColumns:
+    """The columns that the call names. Each reading of the formula copies the data, which may be very wide."""
+    wanted = set(map(folded, used))
+    if isinstance(data, pd.DataFrame):
+        return data.loc[:, np.array([folded(str(name)) in wanted for name in data], bool)]
+    return {name: column for name, column in data.items() if folded(str(name)) in wanted} or dict(
+        islice(data.items(), 1)
+    )
 
 
 def _lacks_grid(design: Design, interest: int) -> bool:
@@ -249,7 +236,7 @@ def _rarest_level(design: Design, screened: int | None) -> int:
 
 def _names_in(argument: Any) -> list[str]:
     """The columns that an argument such as `strata` may name."""
-    items = argument if isinstance(argument, list | tuple | pd.Index) and len(argument) <= _NARROW else [argument]
+    items = argument if isinstance(argument, list | tuple | pd.Index) and len(argument) <= _MOST_NAMES else [argument]
     return [each for each in items if isinstance(each, str)]
 
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from exactlogit._calibration import screening
 from exactlogit._conditional.question import Question
-from exactlogit._conditional.target import Target
 from exactlogit._design import Design
 from exactlogit._design.grouping import with_column
+from exactlogit._design.target import Target
 from exactlogit._inference import requests
 from exactlogit._inference.analyses import exact_seconds
 from exactlogit._inference.answers import Declined

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from exactlogit._conditional.question import Question
-from exactlogit._conditional.target import Target
 from exactlogit._design import Design
+from exactlogit._design.target import Target
 from exactlogit._errors import TooLargeError, collected_warnings
 from exactlogit._inference import engine, requests
 from exactlogit._inference.analyses import warn_of

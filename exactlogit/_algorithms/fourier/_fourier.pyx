@@ -1,4 +1,3 @@
-# distutils: sources = csrc/fourier/fourier.c csrc/fourier/fourier_tables.c
 """Binding of csrc/fourier/fourier.h. `grid.py` prepares the arrays."""
 
 import math

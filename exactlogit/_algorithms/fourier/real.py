@@ -53,6 +53,9 @@ class Tail(NamedTuple):
     log_midp: float
     error: float
 
+    def log_size(self, mid: bool) -> float:
+        return self.log_midp if mid else self.log_pvalue
+
 
 class RealInversion:
     """The plan for T = s · `direction`, where s holds the problem's integer statistics. T is known to within `tie`.
@@ -134,7 +137,7 @@ class RealDistribution(OneCoefficient):
             return Estimate(side * math.inf)
 
         def log_tail(beta: float) -> float:
-            return self._tail(job, self._at_observed(job), beta, -side)[mid]
+            return self._tail(job, self._at_observed(job), beta, -side).log_size(mid)
 
         def excess(beta: float) -> tuple[float, float]:
             return side * float(ndtri_exp(log_tail(beta)) - ndtri(tail_prob)), math.nan
@@ -148,7 +151,11 @@ class RealDistribution(OneCoefficient):
             inner, outer = (
                 self._tail(job, self._at_observed(job), beta + way * distance, -side) for way in (-side, side)
             )
-            if outer[mid] + outer.error <= math.log(tail_prob) <= inner[mid] - inner.error * (1 + inner.error):
+            if (
+                outer.log_size(mid) + outer.error
+                <= math.log(tail_prob)
+                <= inner.log_size(mid) - inner.error * (1 + inner.error)
+            ):
                 return Estimate(beta, distance)
             distance *= 2
         raise CannotAnswer("its limit could not be enclosed")

@@ -1,4 +1,3 @@
-# distutils: sources = csrc/monte_carlo/sampler.c csrc/monte_carlo/lookahead.c
 """Binding of sampler.h and lookahead.h in csrc/monte_carlo. Arrays of structures are passed as arrays of rows."""
 
 import numpy as np

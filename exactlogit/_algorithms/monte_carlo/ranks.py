@@ -54,7 +54,8 @@ def ranked_test(job: Job, pooled: PooledCounts, kind: str, symmetric: bool) -> R
 
     def result(beyond: Bools, tied: Bools, error: float, caution: Note | None) -> RawTest:
         test = two_sided_test(kind, log_probabilities, observed, np.where(tied, 0.0, np.where(beyond, 1, -1)), found)
-        return replace(test, error=error, notes=(caution,) if caution else ())
+        ties = pooled.points[tied, 0].tolist() if pooled.points.shape[1] == 1 else []
+        return replace(test, error=error, notes=(caution,) if caution else (), ties=tuple(ties))
 
     is_observed = np.arange(len(pooled.points)) == observed
     if kind == "probability" and not can_rank_by_probability(pooled):

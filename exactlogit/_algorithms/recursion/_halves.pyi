@@ -6,7 +6,7 @@ from exactlogit._types import Floats, Ints
 def sum_parts(
     control: Control, halves: Sequence[tuple[Ints, Floats, Floats]], beta: float, centre: float, tie: float
 ) -> list[tuple[float, float, float]]: ...
-def find_root(
+def root_of_halves(
     control: Control,
     halves: Sequence[tuple[Ints, Floats, Floats]],
     tie: float,

@@ -1,4 +1,3 @@
-# distutils: sources = csrc/recursion/halves.c csrc/common/roots.c
 """Binding of csrc/recursion/halves.h. Each half is a tuple of the three arrays of an `xl_half`."""
 
 from libc.stdint cimport int64_t
@@ -43,7 +42,7 @@ def sum_parts(Control control, halves, double beta, double centre, double tie):
     return [(parts[k].log_total, parts[k].mean, parts[k].mean_square) for k in range(3)]
 
 
-def find_root(Control control, halves, double tie, double start, int side, double tail_prob, bint mid):
+def root_of_halves(Control control, halves, double tie, double start, int side, double tail_prob, bint mid):
     """The lower limit (side -1), the estimate (side 0) or the upper limit (side 1)."""
     cdef xl_halves source = view(control, halves, 0, tie)
     with nogil:

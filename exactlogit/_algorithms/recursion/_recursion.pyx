@@ -1,4 +1,3 @@
-# distutils: sources = csrc/recursion/recursion.c csrc/recursion/meet.c csrc/recursion/table.c csrc/common/weights.c
 """Bindings of csrc/recursion/table.h, recursion.h and meet.h. `sweep.py` prepares the arrays."""
 
 import numpy as np

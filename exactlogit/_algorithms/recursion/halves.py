@@ -19,7 +19,7 @@ from exactlogit._conditional.keys import Keys, Words
 from exactlogit._runtime.job import Job
 from exactlogit._types import Floats, Ints
 
-from ._halves import find_root, sum_parts
+from ._halves import root_of_halves, sum_parts
 from .plan import RecursionPlan
 from .sweep import PLAIN, WIDE, split_weights, swept
 
@@ -60,7 +60,7 @@ class UnlistedDistribution(OneCoefficient):
         return self.limit(job, 0, 0.0, False)
 
     def limit(self, job: Job, side: int, tail_prob: float, mid: bool) -> Estimate:
-        return Estimate(find_root(job, self._halves, self._tie, 0.0, side, tail_prob, mid))
+        return Estimate(root_of_halves(job, self._halves, self._tie, 0.0, side, tail_prob, mid))
 
     def variance(self, job: Job, beta: float) -> float:
         return _PartSums(sum_parts(job, self._halves, beta, 0.0, self._tie)).moments()[1]

@@ -1,4 +1,3 @@
-# distutils: sources = csrc/gof/enumerate.c csrc/gof/plane.c
 """Binding of csrc/gof/enumerate.h. Each call is short; the caller polls between them."""
 
 import numpy as np

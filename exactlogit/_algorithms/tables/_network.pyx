@@ -1,5 +1,4 @@
-# distutils: sources = csrc/gof/network.c csrc/gof/recursion.c csrc/gof/join.c csrc/gof/moments.c
-"""Binding of csrc/gof/network.h, recursion.h, join.h and moments.h."""
+"""Binding of csrc/gof/network.h, frontier.h, join.h and moments.h."""
 
 import numpy as np
 

@@ -1,4 +1,3 @@
-# distutils: sources = csrc/gof/terms.c csrc/common/weights.c
 """Binding of csrc/gof/terms.h."""
 
 import numpy as np

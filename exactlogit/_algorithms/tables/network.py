@@ -4,7 +4,7 @@ A node is a value that the sufficient statistics of the first k groups can take,
 and a table is a path through all the groups. A state is a node together with a partial sum of the test statistic.
 Partial tables in the same state are merged, so the work grows with the states and not with the tables. A frontier is
 the set of states at one cut between groups. Tang moves one frontier from the first cut to the last. Moving one from
-each end until they meet needs far fewer states. The kernels are csrc/gof/network.h, recursion.h, join.h and moments.h.
+each end until they meet needs far fewer states. The kernels are csrc/gof/network.h, frontier.h, join.h and moments.h.
 """
 
 import math

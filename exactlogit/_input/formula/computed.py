@@ -269,7 +269,7 @@ def _checked(text: str, result: Any, sources: list[Column], rows: int) -> Column
     if wrong is not None and wrong.any():
         first = np.arange(rows) == wrong.argmax()
         where = " where " + " and ".join(f"{each.name!r} is {each.example(first)}" for each in sources)
-        zero_exposure = f" {ZERO_EXPOSURE}" * text.startswith("offset(")
+        zero_exposure = f" {ZERO_EXPOSURE}" if text.startswith("offset(") else ""
         raise (_InfiniteResult if np.isinf(column.values).any() else ValueError)(
             f"{text!r} is infinite or undefined{where * bool(sources)}. "
             f"Change the formula, or leave such rows out.{zero_exposure}"

@@ -92,7 +92,7 @@ def _declare(data: Any, contrasts: Any = None, levels: Any = None, spans_interce
         wrong, level = (f"no argument {listing(other)}", *other.values())[:2] if other else ("contrasts", contrasts)
         level = level if np.isscalar(level) else "level"
         raise Advice(
-            f"`C` takes {wrong}{', not a level' * (not other)}. To choose the reference level, write "
+            f"`C` takes {wrong}{', not a level' if not other else ''}. To choose the reference level, write "
             f"`C(x, contr.treatment({show(level)}))`; to order the levels, write `C(x, levels=[...])`."
         )
     return Declared(data, contrasts, levels, spans_intercept)

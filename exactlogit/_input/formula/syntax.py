@@ -27,6 +27,11 @@ class WrittenFactor:
     text: str
     is_code: bool = False
 
+    @property
+    def names(self) -> set[str]:
+        """Everything in it that may be a column."""
+        return Code(self.text).names() if self.is_code else {self.text}
+
 
 @dataclass(frozen=True)
 class ParsedFormula:
@@ -37,6 +42,11 @@ class ParsedFormula:
     offsets: tuple[WrittenFactor, ...] = ()
     mentioned: tuple[str, ...] = ()  # every bare name on the right, also those that a minus sign removes
     cautions: tuple[str, ...] = ()  # for the caller to warn of, since a formula is parsed only once
+
+    @property
+    def factors(self) -> list[WrittenFactor]:
+        """Each use of a factor, on either side."""
+        return [self.outcome, *filter(None, [self.trials]), *self.offsets, *(f for term in self.terms for f in term)]
 
 
 class Code:
@@ -101,11 +111,7 @@ def parse(formula: str, columns: tuple[str, ...], has_offsets: bool = True) -> P
     written = _factors(right)
     offsets = [factor for factor in dict.fromkeys(written) if has_offsets and _is_offset(factor)]
     has_dot = (".", "value") in right
-    taken = {
-        name
-        for factor in (outcome, *others, *offsets)
-        for name in (Code(factor.text).names() if factor.is_code else [factor.text])
-    }
+    taken = {name for factor in (outcome, *others, *offsets) for name in factor.names}
     dotted = [WrittenFactor(name) for name in columns if has_dot and name not in taken]
     intercept, terms = _expand(formula, tokens[len(left) :], dotted, columns)
     for offset in offsets:

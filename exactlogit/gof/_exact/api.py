@@ -17,7 +17,7 @@ import numpy as np
 
 from exactlogit._algorithms.tables.reference_set import ReferenceSet, TailProbability
 from exactlogit._calibration.goodness_of_fit import QUICK_BYTES, QUICK_GROUPS, QUICK_SEARCH, QUICK_SECONDS
-from exactlogit._conditional.problem import Problem, reduce
+from exactlogit._conditional.problem import Problem, log_observed_weight, reduce
 from exactlogit._design import Design, IntegerDesign, integer_design
 from exactlogit._design.integer import NoGrid, UnboundedCounts
 from exactlogit._errors import TooLargeError, warn
@@ -131,9 +131,7 @@ def reference_set(design: Design, given: Mapping[str, Any]) -> Iterator[tuple[In
 
 
 def _batches(grid: IntegerDesign, problem: Problem, options: Options) -> Iterator[tuple[Ints, Floats]]:
-    observed = float(grid.family.log_weights(grid.events, grid.trials).sum())
-    if grid.offset is not None:
-        observed += float(grid.events @ grid.offset)
+    observed = log_observed_weight(grid)
     if problem.rank >= len(problem.trials):
         yield grid.events[None].copy(), np.array([observed])
         return

@@ -13,8 +13,8 @@ import exactlogit as xl
 from exactlogit._algorithms.fourier.window import Inversion
 from exactlogit._calibration import fourier as costs
 from exactlogit._conditional.question import Question
-from exactlogit._conditional.target import Target
 from exactlogit._conditional.tilt import tilt_centred
+from exactlogit._design.target import Target
 from exactlogit._runtime.job import Job
 from exactlogit._runtime.options import read_options
 

@@ -24,7 +24,7 @@ from exactlogit._algorithms.recursion import (
 )
 from exactlogit._algorithms.recursion.small import plan_small
 from exactlogit._conditional.question import Question
-from exactlogit._conditional.target import Target
+from exactlogit._design.target import Target
 from exactlogit._families import BINOMIAL, POISSON
 
 # Absurd offsets can keep the likelihood fit from converging, which changes only the plan.

@@ -1,4 +1,4 @@
-#include "gof/recursion.h"
+#include "gof/frontier.h"
 
 #include <string.h>
 

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exactlogit._design.roundoff import CANCELLED
-from exactlogit._design.terms import describe_contrast
 from exactlogit._types import Floats
+
+from .roundoff import eliminate
+from .terms import describe_contrast
 
 
 @dataclass(frozen=True)
@@ -48,14 +49,13 @@ class Target:
         groups, pivots = len(X), list[int]()
         both = np.vstack([X[:, self.columns], self.weights])  # the later rows of C change as the columns do
         for i in range(len(self)):
-            row, sizes = both[groups + i].copy(), np.abs(both[:groups]).max(axis=0, initial=0)
+            row, sizes = both[groups + i], np.abs(both[:groups]).max(axis=0, initial=0)
             merits = np.abs(row) / np.where(sizes > 0, sizes, 1)
             merits[pivots] = 0
+            if not merits.any():
+                raise ValueError("The contrast has rows that follow from the others.")
             pivot = 0 if has_intercept and not self.columns[0] and merits[0] else int(merits.argmax())
-            own = both[:, pivot] / row[pivot]
-            changed = both - np.outer(own, row)
-            both = np.where(np.abs(changed) > CANCELLED * np.abs(both), changed, 0.0)
-            both[:, pivot] = own
+            both = eliminate(both, row, pivot)
             pivots.append(pivot)
         X = X.copy()
         X[:, self.columns] = both[:groups]

@@ -8,8 +8,8 @@
  *   if s + L > high, every completion is more extreme than the observed table, so s no longer matters, and the state
  *     joins the node's `trimmed_in` mass;
  *   if s + M < low, no completion is as extreme, and the state is trimmed out. */
-#ifndef XL_GOF_RECURSION_H
-#define XL_GOF_RECURSION_H
+#ifndef XL_GOF_FRONTIER_H
+#define XL_GOF_FRONTIER_H
 
 #include "gof/network.h"
 
