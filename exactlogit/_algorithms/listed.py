@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +23,7 @@ class ListedValues(BoundedSums, Listing):
 
     def __init__(self, points: Ints, log_weights: Floats, steps: Floats) -> None:
         self.points, self.log_weights, self.steps, self.single_value = points, log_weights, steps, len(points) == 1
+        self._log_counts = LogCounts(points[:, 0].astype(np.float64), log_weights)
 
     @abstractmethod
     def ranked_test(self, job: Job, kind: str) -> RawTest:
@@ -48,10 +48,6 @@ class ListedValues(BoundedSums, Listing):
         self, job: Job, beta: float, low: float = -math.inf, high: float = math.inf, share: float = 1.0
     ) -> tuple[LogCounts, float]:
         return self._log_counts, 0.0
-
-    @cached_property
-    def _log_counts(self) -> LogCounts:
-        return LogCounts(self.points[:, 0].astype(np.float64), self.log_weights)
 
     @property
     def _observed(self) -> int:

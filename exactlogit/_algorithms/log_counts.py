@@ -5,7 +5,7 @@ proportional to c(t) exp(βt). The counts c(t) can pass the range of floats, so 
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ def log_sum(logs: Floats) -> float:
     return largest + math.log(np.exp(logs - largest).sum()) if math.isfinite(largest) else largest
 
 
-@dataclass(frozen=True)
-class LogCounts:
+class LogCounts(NamedTuple):
     """Values of T and their counts. Both arrays are contiguous. A `side` is -1 for below 0 and 1 for above."""
 
     values: Floats  # t, ascending

@@ -34,15 +34,13 @@ def tail_test(counts: TailSums, kind: str) -> tuple[RawTest, int]:
     """The test of a kind in `TAIL_KINDS`, and the side of the tail that it sums (1 for the upper, -1 for the lower)."""
     below, tied, above = counts.log_parts()
     log_total = _log_add(_log_add(below, above), tied)
-    tails = {1: log_pvalues(above - log_total, tied - log_total), -1: log_pvalues(below - log_total, tied - log_total)}
     side = {"greater": 1, "less": -1}.get(kind) or (1 if above <= below else -1)
+    log_pvalue, log_midp = log_pvalues((above if side > 0 else below) - log_total, tied - log_total)
     mean, variance = counts.moments()
     z = math.copysign(math.sqrt(score_of(mean, variance)), -mean)
     if kind == "central":
-        log_pvalue, log_midp = (math.log(2) + log_tail for log_tail in tails[side])
-        asymptotic = math.erfc(abs(z) / math.sqrt(2))
-    else:
-        (log_pvalue, log_midp), asymptotic = tails[side], math.erfc(side * z / math.sqrt(2)) / 2
+        log_pvalue, log_midp = log_pvalue + math.log(2), log_midp + math.log(2)
+    asymptotic = math.erfc(abs(z) / math.sqrt(2)) if kind == "central" else math.erfc(side * z / math.sqrt(2)) / 2
     return RawTest(math.nan, min(log_pvalue, 0.0), min(log_midp, 0.0), 1, asymptotic), side
 
 

@@ -15,6 +15,7 @@ from .roundoff import merge_noise
 
 _KEY_ROOM = 2**62
 _TABLE_FACTOR = 4  # keys up to this many times the rows are ranked with a table, not a sort
+_FEW_VALUES = 32  # so many are quicker to look at in Python than in NumPy
 
 
 def rank_keys(keys: Ints, size: int) -> tuple[Ints, int]:
@@ -44,6 +45,8 @@ def rank_rows(digits: Iterable[tuple[Ints, int]], rows: int) -> tuple[Ints, int]
 
 def is_whole(values: Floats) -> bool:
     """Whether all the values are integers that a double holds exactly."""
+    if len(values) <= _FEW_VALUES:
+        return all(value.is_integer() and abs(value) < MAX_WHOLE for value in values.tolist())
     if not values[-1].is_integer() or not (values == np.rint(values)).all():
         return False
     return bool(values.min() > -MAX_WHOLE and values.max() < MAX_WHOLE)

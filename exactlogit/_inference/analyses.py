@@ -60,7 +60,8 @@ def analyse(
         policies = policies[0].with_time_left([exact_seconds(work, request, policies[0], job) for work in works])
     known = [work.answers.get((request, each.allowed)) for work, each in zip(works, policies, strict=True)]
     pieces = [(work, request, each) for work, each, old in zip(works, policies, known, strict=True) if old is None]
-    costs = admit(pieces, job) if len(pieces) > 1 or not policy.gives_way else []
+    choices = admit(pieces, job)
+    costs = [choice.cost for choice in choices]
     seconds, parts = [cost.seconds for cost in costs], min(options.workers, len(pieces))
     side_by_side = False
     if len(pieces) > 1 and sum(seconds) > SIDE_BY_SIDE_LEAST_TOTAL:
@@ -74,7 +75,7 @@ def analyse(
     if side_by_side:
         found = iter(job.map(_answer_side_by_side, [(piece, parts) for piece in pieces]))
     else:
-        found = (_answer(*piece, job) for piece in pieces)
+        found = (_answer(*piece, job, choice) for piece, choice in zip(pieces, choices, strict=True))
     answered = [next(found) if old is None else (old, work) for work, old in zip(works, known, strict=True)]
     return [Analysis(answer, work, each, options) for (answer, work), each in zip(answered, policies, strict=True)]
 
@@ -90,9 +91,11 @@ def exact_seconds(work: Work, request: Request[Any], policy: Policy, job: Job) -
     return min((cost.seconds for cost in costs if cost.memory <= policy.allowed.memory), default=float("inf"))
 
 
-def _answer(work: Work, request: Request[Value], policy: Policy, job: Job) -> tuple[Answer[Value], Work]:
+def _answer(
+    work: Work, request: Request[Value], policy: Policy, job: Job, choice: engine.Choice | None = None
+) -> tuple[Answer[Value], Work]:
     """Another process works on a copy, so the work comes back too."""
-    found = engine.answer(work, request, policy, job)
+    found = engine.answer(work, request, policy, job, choice)
     if not any(each.by_clock for each in found.declined) and NEAR_TIE not in found.notes:  # else the limits mattered
         work.remember((request, policy.allowed), found)
     return found, work

@@ -1,7 +1,8 @@
 """The records that answer a request. They are in the user's units, and nothing changes them once they are made."""
 
-from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, TypeVar
+
+from typing_extensions import NamedTuple
 
 from exactlogit._algorithms.base import Estimate, Listing, RawTest
 from exactlogit._conditional.question import Question
@@ -23,8 +24,7 @@ class Declined(NamedTuple):
     by_clock: bool = False  # another call might not be stopped
 
 
-@dataclass(frozen=True)
-class Answer(Generic[Value]):
+class Answer(NamedTuple, Generic[Value]):
     """The numbers that were asked for, all from one route, and what their reader should know."""
 
     value: Value

@@ -11,7 +11,7 @@ from exactlogit._design.integer import NoGrid
 from exactlogit._errors import TooLargeError
 from exactlogit._messages import Note, quoted
 from exactlogit._restatements import Restatement
-from exactlogit._runtime.job import Job
+from exactlogit._runtime.job import Cost, Job
 from exactlogit._runtime.polling import polled_by
 
 from .answers import Answer, Declined, Value
@@ -37,6 +37,10 @@ class Choice(NamedTuple):
     policy: Policy  # it now declines the routes that could not be planned
     error: Exception | None  # the first that planning met
 
+    @property
+    def cost(self) -> Cost:
+        return self.accepted[0].work.cost if self.accepted else Cost(0, 0)
+
 
 def describe_to(job: Job, work: Work, policy: Policy) -> None:
     """Have the job's messages speak of this question."""
@@ -52,16 +56,14 @@ def choose(work: Work, request: Request[Any], policy: Policy, job: Job) -> Choic
     planned: dict[str, tuple[Plan, Declined | None]] = {}
     first_error: Exception | None = None
 
-    def seconds(plan: Plan) -> float:
-        return max(plan.work.cost.seconds, request.count_within if plan.route.accuracy == "bounded" else 0)
-
+    seconds: dict[str, float] = {}  # as the plans are compared
+    usable = math.inf  # the least of those among the plans that make later routes needless
     for route in policy.routes:
-        usable = [plan for plan, skipped in planned.values() if not (skipped and policy.gives_way)]
-        if any(plan.work.decisive or seconds(plan) < route.competes_from for plan in usable):
+        if usable < route.competes_from:
             break
-        if request.needs & ~route.offers or any(route.name in each.routes for each in policy.declined):
+        if request.needs not in route.offers or any(route.name in each.routes for each in policy.declined):
             continue
-        rivals = [seconds(plan) for name, (plan, _) in planned.items() if name != route.name]
+        rivals = [time for name, time in seconds.items() if name != route.name]
         try:
             with policy.limits(route, job) as limited:
                 plan = work.plan(route, limited, min([job.options.exact_seconds, *rivals]))
@@ -71,23 +73,27 @@ def choose(work: Work, request: Request[Any], policy: Policy, job: Job) -> Choic
             policy = policy.declining(reason) if reason else policy
             continue
         if plan is not None:
-            planned[route.name] = plan, policy.reason_to_skip(route, plan.work.cost, route.name in work.found, job)
-    ranked = sorted(planned.values(), key=lambda each: seconds(each[0]))
+            skipped = policy.reason_to_skip(route, plan.work.cost, route.name in work.found, job)
+            planned[route.name] = plan, skipped
+            seconds[route.name] = max(
+                plan.work.cost.seconds, request.count_within if route.accuracy == "bounded" else 0
+            )
+            if not (skipped and policy.gives_way):
+                usable = min(usable, -math.inf if plan.work.decisive else seconds[route.name])
+    ranked = [planned[name] for name in sorted(seconds, key=seconds.__getitem__)]
     accepted = [plan for plan, skipped in ranked if not skipped]
     return Choice(accepted, [(plan, skipped) for plan, skipped in ranked if skipped], policy, first_error)
 
 
-def answer(work: Work, request: Request[Value], policy: Policy, job: Job) -> Answer[Value]:
-    """The answer of the first route that the policy accepts and that can give one."""
-    given = policy
+def answer(
+    work: Work, request: Request[Value], policy: Policy, job: Job, choice: Choice | None = None
+) -> Answer[Value]:
+    """The answer of the first route that the policy accepts and that can give one. `choice` may hold the first."""
+    given, choice = policy, choice or choose(work, request, policy, job)
+    describe_to(job, work, policy)
     failed: tuple[Route, str] | None = None
     tied: Answer[Value] | None = None  # an answer with near ties, which a complete count may settle
-    while True:
-        choice = choose(work, request, policy, job)
-        if tied and not (choice.accepted and _settles_ties(choice.accepted[0])):
-            return tied
-        if not choice.accepted:
-            break
+    while choice.accepted and (not tied or _settles_ties(choice.accepted[0])):
         route, policy = choice.accepted[0].route, choice.policy
         if choice.skipped and route.name not in EXACT_ROUTES:
             policy = policy.declining(choice.skipped[0][1])
@@ -108,9 +114,11 @@ def answer(work: Work, request: Request[Value], policy: Policy, job: Job) -> Ans
             if route.accuracy != "bounded" or NEAR_TIE not in found.notes:
                 return found
             tied, found = found, Declined(frozenset([route.name]), "some values were too close to rank", by_clock=True)
-        policy = policy.declining(found)
-    if request.needs & Need.BLAKER:  # the central test or interval stands in
-        return answer(work, replace(request, needs=request.needs ^ Need.BLAKER), given.started(), job)
+        choice = choose(work, request, policy.declining(found), job)
+    if tied:
+        return tied
+    if Need.BLAKER in request.needs:  # the central test or interval stands in
+        return answer(work, request._replace(needs=request.needs ^ Need.BLAKER), given.started(), job)
     return _without_a_route(work, request, choice, failed, job)
 
 
@@ -129,7 +137,7 @@ def _try(work: Work, request: Request[Value], plans: list[Plan], policy: Policy,
         job.stopped_by = None
         raise CannotAnswer("it ran out of memory") from None
     route = plan.route
-    if rejected := work.keep((route.name, "rejected"), lambda: policy.reason_to_reject(route, question, found, job)):
+    if rejected := work.keep((route.name, "rejected"), partial(policy.reason_to_reject, route, question, found, job)):
         return rejected
     reader = Reader(found, route, work.restated(route), request.needs, job)
     value = request.read(reader, *request.arguments)

@@ -18,6 +18,7 @@ from exactlogit._algorithms.listed import ListedValues
 from exactlogit._algorithms.log_counts import log_sum
 from exactlogit._conditional.question import Question
 from exactlogit._design import Design
+from exactlogit._design.design import once_per_design
 from exactlogit._likelihood import GlmFit, fit_glm
 from exactlogit._likelihood.groups import FAR_ETA
 from exactlogit._likelihood.strata import runs
@@ -69,18 +70,24 @@ def cannot_be_emptied(question: Question) -> bool:
         return False
     design, asked = question.in_columns.design, question.in_columns.target.columns
     factors: list[Bools] = []  # for each, the groups that its indicator columns have marked so far
-    for j in range(design.has_intercept, len(design.names)):
-        if j in asked:
-            continue
-        column = design.X[:, j]
-        marked = column != column.min()
-        if (column[marked] != column.max()).any():
+    for j in sorted(set(range(design.has_intercept, len(design.names))).difference(asked)):
+        marked, is_indicator = _indicators(design)[j]
+        if not is_indicator:
             return False
-        if (factor := next((factor for factor in factors if not (factor & marked).any()), None)) is None:
-            factors.append(marked)
+        if (factor := next((factor for factor in factors if not factor @ marked), None)) is None:
+            factors.append(marked.copy())
         else:
             factor |= marked
     return len(factors) <= 2 - (design.stratum is not None)
+
+
+@once_per_design
+def _indicators(design: Design) -> list[tuple[Bools, bool]]:
+    """For each column, the groups in which it is above its least value, and whether it has just one other value."""
+    marked = (columns := design.X.T) != columns.min(axis=1, keepdims=True)
+    return list(
+        zip(marked, (~marked | (columns == columns.max(axis=1, keepdims=True))).all(axis=1).tolist(), strict=True)
+    )
 
 
 def _why_variance_is_lost(question: Question, found: Tests, job: Job) -> str:

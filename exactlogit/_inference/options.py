@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Literal, TypeVar
 
 from exactlogit._runtime.options import RUN_OPTIONS_HELP, Options, RunOptions, read_options
@@ -38,5 +37,5 @@ def describes_options(method_help: str = _METHOD_HELP) -> Callable[[Function], F
 def read_exact_options(given: ExactOptions) -> tuple[Policy, Options]:
     """The policy and the checked options of a call. A test may give a policy of its own as the `method`."""
     if isinstance(policy := given.get("method"), Policy):
-        return policy, replace(read_options({**given, "method": "auto"}, METHODS), method=policy.method)
+        return policy, read_options({**given, "method": "auto"}, METHODS).changed(method=policy.method)
     return policy_for(read_options(given, METHODS))

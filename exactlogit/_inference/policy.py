@@ -106,14 +106,14 @@ class Best(Policy):
         return replace(self, deadline=time.time() + scheduling.BEST_OVERRUN * self.budget)
 
     def shared_among(self, questions: int) -> "Best":
-        return replace(self, allowed=replace(self.allowed, seconds=self.allowed.seconds / questions))
+        return replace(self, allowed=self.allowed._replace(seconds=self.allowed.seconds / questions))
 
     def with_time_left(self, seconds: Sequence[float]) -> list[Policy]:
         """Each keeps its equal share. The cheapest of those that need more get it, while the whole budget lasts."""
         policies, left = list[Policy]([self] * len(seconds)), self.allowed.seconds * len(seconds)
         for place in sorted(range(len(seconds)), key=seconds.__getitem__):
             if (left := left - seconds[place]) >= 0 and seconds[place] > self.allowed.seconds:
-                policies[place] = replace(self, allowed=replace(self.allowed, seconds=seconds[place]))
+                policies[place] = replace(self, allowed=self.allowed._replace(seconds=seconds[place]))
         return policies
 
     def reason_not_to_plan(self, question: Question) -> Declined | None:
@@ -183,4 +183,4 @@ def policy_for(options: Options) -> tuple[Policy, Options]:
     budget = options.max_time or scheduling.BEST_SECONDS
     allowed = Cost(scheduling.BEST_PLANNED_SHARE * budget, min(options.max_memory, scheduling.BEST_MEMORY))
     best = Best("best", _ROUTES_OF["best"], allowed=allowed, budget=budget, max_memory=options.max_memory)
-    return best, replace(options, max_time=None, max_memory=_NO_LIMIT, exact_seconds=allowed.seconds)
+    return best, options.changed(max_time=None, max_memory=_NO_LIMIT, exact_seconds=allowed.seconds)

@@ -2,21 +2,20 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from exactlogit._algorithms.monte_carlo import likely_to_succeed
 from exactlogit._conditional.question import Question
 from exactlogit._design import integer_design
-from exactlogit._design.integer import NoGrid, TooFine
+from exactlogit._design.integer import NoGrid, TooFine, UnboundedCounts
 from exactlogit._errors import TooLargeError
 from exactlogit._messages import quoted
 from exactlogit._restatements import Restatement, restate
-from exactlogit._runtime.job import Cost, Job
+from exactlogit._runtime.job import Job
 from exactlogit._runtime.polling import polled_by
 
-from .engine import choose, describe_to
+from .engine import Choice, choose, describe_to
 from .explain import USE_BEST, why_large
 from .policy import Policy
 from .requests import Request
@@ -26,27 +25,32 @@ from .work import Work
 _MOST_REFUSALS = 12  # planning more only delays the error
 
 
-def admit(asked: Sequence[tuple[Work, Request[Any], Policy]], job: Job) -> list[Cost]:
-    """The cost of each request's remaining work. If any is refused, this raises one error that covers them all."""
-    costs, possible, refused = [], list[str](), []
+def admit(asked: Sequence[tuple[Work, Request[Any], Policy]], job: Job) -> list[Choice]:
+    """The plans for each request. If any is refused, this raises one error that covers them all."""
+    choices, refused = [], []
     for work, request, policy in asked:
-        if (choice := choose(work, replace(request, needs=request.needs & ~Need.BLAKER), policy, job)).accepted:
-            plan = choice.accepted[0]
-            costs.append(Cost(0, 0) if plan.route.name in work.found else plan.work.cost)
-            possible += [] if work.question.target.weights else work.question.names[:1]
-        else:
+        choices.append(choice := choose(work, request, policy, job))
+        if not (
+            choice.accepted or policy.gives_way or Need.BLAKER in request.needs
+        ):  # those have something to stand in
             refused.append((work, choice))
             if len(refused) == _MOST_REFUSALS or work.question.target.weights:
                 break
     if not refused:
-        return costs
+        return choices
 
+    accepted = [work.question for (work, *_), choice in zip(asked, choices, strict=False) if choice.accepted]
+    possible = [question.names[0] for question in accepted if not question.target.weights]
     still = f"These can be done exactly: `fit({possible})`. " if possible else ""
     (first, choice), question = refused[0], refused[0][0].question
     if not choice.skipped:
         error = choice.error or job.too_large("is beyond this method")
         if isinstance(error, NoGrid) and len(refused) > 1:
-            error = _every_column_without_grid(question) or error
+            try:  # this names every column that has no grid
+                with suppress(TooFine, UnboundedCounts):
+                    integer_design(question.design, ())
+            except NoGrid as fuller:
+                error = fuller
         if not isinstance(error, NoGrid | TooFine):
             raise error
         kind = ValueError if isinstance(error, NoGrid) else TooLargeError
@@ -58,16 +62,6 @@ def admit(asked: Sequence[tuple[Work, Request[Any], Policy]], job: Job) -> list[
     describe_to(job, first, choice.policy)
     job.advice = partial(why_large, question, choice.policy.method, also, still, may_sample)
     raise job.too_large(skipped.reason)
-
-
-def _every_column_without_grid(question: Question) -> NoGrid | None:
-    try:
-        integer_design(question.design, ())
-    except NoGrid as error:
-        return error
-    except (TooFine, ValueError):
-        pass
-    return None
 
 
 def _likely_to_be_sampled(question: Question, job: Job) -> bool:

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
 from typing import Generic, Literal, cast
+
+from typing_extensions import NamedTuple
 
 from exactlogit._algorithms.base import (
     NO_TEST,
@@ -33,8 +34,7 @@ _KIND_NEEDS = {"score": Need.SCORE, "probability": Need.PROBABILITY, "blaker": N
 _CMLE = Need.TAILS | Need.CMLE
 
 
-@dataclass(frozen=True)
-class Request(Generic[Value]):
+class Request(NamedTuple, Generic[Value]):
     """A method of `Reader` with its arguments. One route answers the whole of it."""
 
     read: Callable[..., Value]
@@ -64,11 +64,10 @@ class Reader:
 
     def __init__(self, found: Tests, route: Route, asked: Restatement, needs: Need, job: Job) -> None:
         self._route, self._asked, self._question, self._needs, self._job = route, asked, asked.original, needs, job
-        self._found, self._step, self.notes = found, float(found.steps[0]), list[Note]()
-        self._single = found.single_value
-        self._one = cast(OneCoefficient, found)
-        if self._single and not isinstance(found, SingleValue):
-            self._one = SingleValue(len(found.steps))
+        self._found, self._step = found, found.steps.item(0)
+        self.notes: list[Note] = []
+        is_plain = not found.single_value or isinstance(found, SingleValue)
+        self._one = cast(OneCoefficient, found if is_plain else SingleValue(len(found.steps)))
 
     def steps(self) -> Floats:
         return self._found.steps
@@ -141,9 +140,9 @@ class Reader:
 
     def _for_blaker(self, warns: bool) -> BoundedSums | None:
         """The distribution, if it can give Blaker's answers. Otherwise the central ones stand in."""
-        if self._single:
+        if self._found.single_value:
             return None
-        if self._needs & Need.BLAKER:
+        if Need.BLAKER in self._needs:
             return cast(BoundedSums, self._found)
         if self._route.accuracy == "sampled":
             raise ValueError("Blaker's method ranks tails too finely for sampled counts; use an exact `method`.")

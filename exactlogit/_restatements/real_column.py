@@ -44,8 +44,7 @@ def real_columns(question: Question) -> list[RealColumn]:
         return []
     question = question.in_columns
     design, asked = question.design, question.target.columns
-    places = [j for j in asked if not is_whole(design.X[:, j])]
-    if not places:
+    if not (places := [j for j in asked if not is_whole(design.X[:, j])]):
         return []
     try:
         grid = question.grid

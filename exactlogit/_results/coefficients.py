@@ -8,7 +8,6 @@ and prints the answers of `_inference/`.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -261,7 +260,7 @@ def with_interval(analysis: Analysis[Coefficient], tail_prob: float, kind: str, 
     later = analysis.ask(requests.intervals((tail_prob,), kind, tested))
     if later.route.name == first.route.name and later.single_value == first.single_value:
         notes = tuple(dict.fromkeys(first.notes + later.notes))
-        row = replace(first, value=first.value._replace(interval=later.value[0]), notes=notes)
+        row = first._replace(value=first.value._replace(interval=later.value[0]), notes=notes)
     else:
         row = analysis.ask(requests.coefficient(tail_prob, kind))
     warn_of(row, first)

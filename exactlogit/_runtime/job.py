@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future
-from dataclasses import replace
 from typing import Any
 
 from exactlogit._errors import TooLargeError, warn
@@ -188,7 +187,7 @@ class Job(Control):
             self._threads = None
 
     def _child(self, **changes: Any) -> "Job":
-        job = self.for_call(replace(self.options, **changes))
+        job = self.for_call(self.options.changed(**changes))
         job.subject, job.advice = self.subject, self.advice
         return job
 
@@ -219,7 +218,7 @@ class Job(Control):
         def submit(piece: Piece) -> "Future[Result]":
             limit = self.options.max_time
             left = None if limit is None else max(limit - (time.monotonic() - self.started), parallel.WAIT_SECONDS)
-            remote = replace(self.options, executor=None, workers=1, progress=False, rng=None, max_time=left)
+            remote = self.options.changed(executor=None, workers=1, progress=False, rng=None, max_time=left)
             try:
                 return executor.submit(_run_elsewhere, work, piece, remote)
             except Exception as error:

@@ -1,6 +1,6 @@
 """Which work is refused before it starts: an estimate of its cost is compared with the caller's limits."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from exactlogit._messages import format_bytes, format_seconds
 
@@ -12,8 +12,7 @@ ESTIMATE_MARGIN = 4.0
 PLANNING_MEMORY = 2**30  # bytes that the making of a plan may use
 
 
-@dataclass(frozen=True)
-class Cost:
+class Cost(NamedTuple):
     """An estimate: seconds on one core, and bytes at the peak."""
 
     seconds: float

@@ -95,6 +95,11 @@ class Options:
     rtol_given: bool = False  # whether the user chose `rtol`
     exact_seconds: float = math.inf  # under "best", the estimated time that all the exact work of a call may take
 
+    def changed(self, **changes: Any) -> "Options":
+        """As `dataclasses.replace`, which would take a tenth as long as a whole small analysis."""
+        vars(options := object.__new__(Options)).update(vars(self), **changes)
+        return options
+
     def __getstate__(self) -> dict[str, Any]:
         """Results keep their options for later questions, and must pickle; an executor does not."""
         return {**self.__dict__, "executor": None}

@@ -60,7 +60,7 @@ def find_out_of_reach(
         with_column(design, models.interest, one_exposed.astype(np.float64)), Target((models.interest,))
     )
     patient = replace(policy, allowed=Cost(seconds, math.inf))
-    with job.for_call(replace(options, exact_seconds=seconds)) as planning:
+    with job.for_call(options.changed(exact_seconds=seconds)) as planning:
         least = exact_seconds(Work(question), requests.STEPS, patient, planning)
     reason = Declined(EXACT_ROUTES, "it would take too long", f"The estimate is over {format_seconds(seconds)}.")
     return OutOfReach(design, reason) if seconds < least < math.inf else None

@@ -79,10 +79,10 @@ def _analyse(task: ScreenTask, design: Design, place: int, screen: Job) -> tuple
         policy = policy.declining(task.out_of_reach.reason)
     with ExitStack() as stack:
         job = stack.enter_context(screen.for_call(options))
-        (cost,) = admit([(work, request, policy := policy.started())], job)
+        (choice,) = admit([(work, request, policy := policy.started())], job)
         if (
             screen.options.workers > 1
-            and ESTIMATE_MARGIN * screen.options.workers * cost.memory > screen.options.max_memory
+            and ESTIMATE_MARGIN * screen.options.workers * choice.cost.memory > screen.options.max_memory
         ):
             while not _LARGE_WORK.acquire(timeout=WAIT_SECONDS):
                 screen.poll()

@@ -120,7 +120,7 @@ class InvertedDistribution(BoundedSums, Listing):
             if not math.isfinite(beta := known.rough_counts.cmle()):
                 return Attempt(Estimate(beta), 1, math.copysign(known.step, beta))
             if known.rough_counts is not known.counts:
-                beta = replace(known.counts, guess=beta).cmle()
+                beta = known.counts._replace(guess=beta).cmle()
             mean, variance = 0.0, known.rough_counts.moments(beta)[1]
             error, place = known.mean_error(beta, mean, variance)
             return Attempt(Estimate(beta, error / variance), error / math.sqrt(variance) / _ESTIMATE_SLACK, place)

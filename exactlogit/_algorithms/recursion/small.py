@@ -32,16 +32,16 @@ def plan_small(question: Question, job: Job, rival_seconds: float) -> WorkPlan |
         return None
     settings = kernel_family(design.family, design.offset), vector_level(), SMALL_BUDGET * 1e9
     found, on_grid = None, True
-    with suppress(NotWhole):
-        if not target.weights and question.conditions_on_constant(design):
-            with suppress(NotWhole):
-                counts = design.events, design.trials, design.stratum, design.offset
-                found, on_grid = count_small(design.X, target.columns[0], *counts, True, *settings), False
-        if on_grid:
-            grid = question.grid
-            columns = np.concatenate([grid.interest, grid.nuisance], axis=1, dtype=np.float64)
-            counts = grid.events, grid.trials, grid.stratum, grid.offset
-            found = count_small(np.ascontiguousarray(columns), 0, *counts, grid.stratum is not None, *settings)
+    if not target.weights and question.conditions_on_constant(design):
+        counts = design.events, design.trials, design.stratum, design.offset
+        with suppress(NotWhole):
+            found, on_grid = count_small(design.X, target.columns[0], *counts, True, *settings), False
+    if on_grid:
+        grid = question.grid
+        columns = np.ascontiguousarray(np.concatenate([grid.interest, grid.nuisance], axis=1, dtype=np.float64))
+        counts = grid.events, grid.trials, grid.stratum, grid.offset
+        with suppress(NotWhole):
+            found = count_small(columns, 0, *counts, grid.stratum is not None, *settings)
     if found is None or found[0].shape[1] == 1:
         return None
     (values, log_ratios, whole), step, log_multiple, roundings, work = found

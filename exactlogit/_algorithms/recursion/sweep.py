@@ -16,7 +16,6 @@ The counts of a stage are held in a `StateTable`, whose buckets are independent 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -44,8 +43,7 @@ _MOST_GROWTH = 8  # that a table is expected to grow in one stage, when its buck
 _MOST_BUCKETS = 2**11  # writing to more at once costs more than it saves
 
 
-@dataclass(frozen=True)
-class OutcomeCounts:
+class OutcomeCounts(NamedTuple):
     """Every value that the statistics of interest can take, and the count of outcomes that give it."""
 
     points: Ints  # (M, r) deviations from the observed value, in lexicographic order
