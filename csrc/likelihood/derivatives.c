@@ -1,10 +1,12 @@
-/* There are three cases. Without strata the groups are independent. A stratum of Poisson counts, or of subjects among
+/* There are four cases. Without strata the groups are independent. A stratum of Poisson counts, or of subjects among
  * whom only one has the event or only one lacks it, is multinomial: its cumulants are sums over the groups too, once x
- * is measured from its mean. Any other stratum goes to conditional.c. */
+ * is measured from its mean. Any other stratum goes to conditional.c, or with several categories to
+ * arrangements.c. */
 #include "likelihood/derivatives.h"
 
 #include <math.h>
 
+#include "likelihood/arrangements.h"
 #include "likelihood/conditional.h"
 #include "likelihood/matrix.h"
 
@@ -44,13 +46,25 @@ typedef struct {
     double *third;       /* rows: each group's share of the third cumulant */
     double *centre;      /* columns: the point from which x is measured */
     double *queue;       /* columns by QUEUE */
-    double *conditional; /* the scratch of conditional.c */
+    double *conditional; /* the scratch of conditional.c or arrangements.c */
     double first[QUEUE], second[QUEUE]; /* a residual and a variance for each waiting group, or its `third` */
 } workspace;
 
+static xl_matched_set view_set(const xl_likelihood *model, int64_t s, const double *eta)
+{
+    const int64_t g = model->starts[s];
+    return (xl_matched_set){(model->starts[s + 1] - g) / model->categories, model->categories, model->columns,
+                            model->x + g * model->columns, eta + g, model->events + g};
+}
+
 int64_t xl_derivatives_scratch(const xl_likelihood *model)
 {
-    const int64_t conditional = model->strata ? xl_conditional_scratch(model->rows, model->columns) : 0;
+    int64_t conditional = model->strata ? xl_conditional_scratch(model->rows, model->columns) : 0;
+    for (int64_t s = 0; model->categories && s < model->strata; s++) {
+        const xl_matched_set set = view_set(model, s, model->offset);
+        const int64_t needed = xl_arrangements_scratch(&set);
+        conditional = needed > conditional ? needed : conditional;
+    }
     return model->rows + (1 + QUEUE) * model->columns + conditional;
 }
 
@@ -188,6 +202,9 @@ double xl_log_likelihood(const xl_likelihood *model, const double *eta, double *
         if (!model->strata) {
             const int64_t end = (s + 1) * BLOCK < model->rows ? (s + 1) * BLOCK : model->rows;
             term = add_independent(model, &w, s * BLOCK, end, eta, gradient, information);
+        } else if (model->categories) {
+            const xl_matched_set set = view_set(model, s, eta);
+            term = xl_arrangements_likelihood(&set, w.conditional, gradient, information);
         } else if (sign) {
             term = add_multinomial(model, &w, s, sign, model->trials ? 1 : (double)total, eta, gradient, information);
         } else {
@@ -228,6 +245,11 @@ double xl_skewness(const xl_likelihood *model, const double *eta, double *scratc
                                                                      w.third + g, metric, skewness));
     }
     for (int64_t s = 0, total; s < model->strata; s++) {
+        if (model->categories) {
+            const xl_matched_set set = view_set(model, s, eta);
+            greatest = fmax(greatest, xl_arrangements_skewness(&set, w.conditional, metric, skewness));
+            continue;
+        }
         if (!multinomial_sign(model, s, &total)) {
             const xl_stratum stratum = view_stratum(model, s, total, eta);
             greatest = fmax(greatest, xl_conditional_skewness(&stratum, w.conditional, metric, skewness));

@@ -19,6 +19,7 @@ typedef struct {
     const int64_t *starts;  /* strata + 1, rising from 0 to rows */
     const int64_t *repeats; /* strata: how many equal strata each stands for */
     int level;              /* of vector instructions */
+    int64_t categories;     /* if not 0, each stratum is an xl_matched_set of arrangements.h with so many */
 } xl_likelihood;
 
 /* The number of doubles that `scratch` must hold. */

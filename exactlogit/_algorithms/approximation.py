@@ -63,6 +63,12 @@ def log_chi_square_tail(statistic: float, df: int) -> float:
     return (shape - 1) * math.log(half) - half - math.lgamma(shape) - math.log1p((1 - shape) / half)
 
 
+def converged(point: Point) -> Point:
+    if not point.converged:
+        raise CannotAnswer(NOT_CONVERGED)
+    return point
+
+
 def nearest(points: list[Point], beta: float) -> Point:
     """The one of these points of a profile that is nearest to `beta`."""
     return min(points, key=lambda point: abs(point.beta - beta))

@@ -9,3 +9,6 @@ PROPOSAL_GROUP_SECONDS = 1e-5  # and its share for each group
 SETUP_SECONDS = 0.01
 STEP_SECONDS = 6e-8  # drawing one group's count
 STEP_CONSTRAINT_SECONDS = 6e-9  # and its share for each constraint
+
+TABLE_CELL_SECONDS = 5e-8  # drawing and ranking one cell of a table with given margins
+FIT_DRAW_SECONDS = 1.5e-9  # one unit of the work of drawing an outcome from a fit

@@ -13,25 +13,29 @@ from functools import cached_property
 import numpy as np
 
 from exactlogit._design.design import Design, once_per_design
-from exactlogit._design.lattice import find_grid
-from exactlogit._design.roundoff import is_single
 from exactlogit._design.target import Target
 from exactlogit._likelihood.glm import fit_scaled
-from exactlogit._likelihood.groups import GroupedData
+from exactlogit._likelihood.groups import FAR_ETA, GroupedData
+from exactlogit._likelihood.matched_categories import matched_categories
+from exactlogit._likelihood.objective import Point
 from exactlogit._likelihood.strata import Strata
 from exactlogit._likelihood.whitened import WhitenedLikelihood
-from exactlogit._types import Floats
+from exactlogit._runtime.job import Job
+from exactlogit._types import Bools, Floats, Ints
 
 from .question import Question
+from .steps import conditional_step
 
-MOST_STEPS = 10**6  # a grid with more steps than this is as good as none
 CLEAR_SHARE = 1e-3  # a coordinate that is this share of the largest is not rounding error
+_CONSTANT_STEPS = 8  # of Newton's method for the strata's constants, which need not be accurate
+_LONGEST_CHANGE = 5.0  # in one of those steps
+_LEAST_VARIANCE = 1e-30  # of a count, so that every group has some weight
 
 
 @once_per_design
 def likelihood_of(design: Design) -> WhitenedLikelihood:
     """All the questions put to one design share its likelihood."""
-    return WhitenedLikelihood(GroupedData.of(design).informative())
+    return matched_categories(design) or WhitenedLikelihood(GroupedData.of(design).informative())
 
 
 class RealProblem:
@@ -45,10 +49,12 @@ class RealProblem:
         The rows are the directions of the new coordinates, with the `df` of interest last.
     scale : (len(C), df)
         Cβ is this matrix times the coordinates of interest. For a single coefficient it is positive.
+    rows : (G,)
+        The place in the design of each of the likelihood's groups.
     """
 
-    def __init__(self, likelihood: WhitenedLikelihood, target: Target, has_intercept: bool) -> None:
-        self.likelihood, self._target, self._has_intercept = likelihood, target, has_intercept
+    def __init__(self, likelihood: WhitenedLikelihood, target: Target, has_intercept: bool, rows: Ints) -> None:
+        self.likelihood, self._target, self._has_intercept, self.rows = likelihood, target, has_intercept, rows
         C = self._C = target.matrix(likelihood.data.X.shape[1])
         rank, self.df = likelihood.rank, len(C)
         if rank < C.shape[1]:
@@ -70,7 +76,9 @@ class RealProblem:
 
     @classmethod
     def of(cls, question: Question) -> "RealProblem":
-        return cls(likelihood_of(question.design), question.target, question.design.has_intercept)
+        design = question.design
+        rows = np.flatnonzero(GroupedData.of(design).informative_groups())
+        return cls(likelihood_of(design), question.target, design.has_intercept, rows)
 
     def without_separated_groups(self) -> "RealProblem":
         """Leave out the groups that the nuisance terms separate, whose counts conditioning fixes."""
@@ -81,10 +89,65 @@ class RealProblem:
             direction = self.axes @ ((likelihood.weights * (likelihood.data.X @ fit.direction)) @ likelihood.Z)
             if np.abs(direction[-self.df :]).max() > CLEAR_SHARE * np.abs(direction).max():
                 return self
-        separated = fit_scaled(self._nuisance_data().scaled())[0].separated
-        if not separated.any():
+        return self.without(fit_scaled(self._nuisance_data().scaled())[0].separated)
+
+    def without(self, fixed: Bools) -> "RealProblem":
+        """Leave out some groups whose counts conditioning fixes."""
+        if not fixed.any():
             return self
-        return RealProblem(WhitenedLikelihood(self.likelihood.data.rows(~separated)), self._target, self._has_intercept)
+        data = self.likelihood.data.rows(~fixed)
+        kept = data.informative_groups()
+        likelihood = WhitenedLikelihood(data.rows(kept))
+        return RealProblem(likelihood, self._target, self._has_intercept, self.rows[~fixed][kept])
+
+    def given_total(self, most: int) -> "RealProblem":
+        """The same with the exact likelihood given the total, if an intercept fixes that and it is at most `most`."""
+        data = self.likelihood.data
+        events, conditioned = int(data.events.sum()), self._has_intercept and 0 not in self._target.columns
+        if not conditioned or min(events, data.trials.sum() - events if data.family.bounded else events) > most:
+            return self
+        likelihood = WhitenedLikelihood(replace(data, stratum=np.zeros(len(data.events), np.int64)))
+        return RealProblem(likelihood, self._target, False, self.rows)
+
+    @property
+    def has_information(self) -> bool:
+        return bool(len(self.likelihood.data.events) and self.df)
+
+    @cached_property
+    def columns(self) -> Floats:
+        """The column (G,) of each coordinate."""
+        return self.likelihood.Z @ self.axes.T
+
+    def fit_null(self, job: Job) -> Point:
+        """The maximum with the coordinates of interest at 0."""
+        start = self.axes @ self.likelihood.without_covariates
+        start[-self.df :] = 0
+        return self.likelihood.objective.maximise(job, start, len(start) - self.df, axes=self.axes)
+
+    def score(self, null: Point) -> float:
+        """The large-sample score statistic, from `fit_null`."""
+        standardised = np.linalg.solve(null.factor[-self.df :, -self.df :].T, null.gradient[-self.df :])
+        return float(standardised @ standardised)
+
+    def moments(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The mean and the variance of each count at these coordinates, with each stratum's total as its mean."""
+        data, eta = self.likelihood.data, self.columns @ theta + self.likelihood.offset
+        if data.stratum is not None:
+            strata = Strata(data.stratum)
+            eta, events = eta - strata.spread(strata.greatest(eta)), strata.sums(data.events.astype(np.float64))
+            if not data.family.bounded:
+                means = np.exp(eta) * strata.spread(events / strata.sums(np.exp(eta)))
+                return means, np.maximum(means, _LEAST_VARIANCE)
+            others = strata.sums(data.trials.astype(np.float64)) - events
+            for _ in range(_CONSTANT_STEPS):
+                means, variances = (
+                    strata.sums(each) + _LEAST_VARIANCE for each in data.family.moments(eta, data.trials)
+                )
+                rest = np.maximum(events + others - means, _LEAST_VARIANCE)
+                change = np.log(events * rest / (others * means)) / (variances * (1 / means + 1 / rest))
+                eta = eta + strata.spread(np.clip(change, -_LONGEST_CHANGE, _LONGEST_CHANGE))
+        means, variances = data.family.moments(np.minimum(eta, FAR_ETA), data.trials)
+        return means, np.maximum(variances, _LEAST_VARIANCE)
 
     @property
     def boundary(self) -> int:
@@ -93,34 +156,31 @@ class RealProblem:
 
     @cached_property
     def steps(self) -> Floats:
-        """The step of the grid on which each statistic of interest lies, in the user's units, or 0 if there is none.
+        """The step of each statistic of interest given the nuisance ones, in the user's units, or 0 if there is none.
 
-        Given the others, the statistic of a contrast c is that of any column j in it, divided by c[j]. A prediction
-        takes the intercept's grid, and any other contrast the finest.
+        A few fine covariates can leave a count only rare jumps that are longer than its standard deviation. The exact
+        answer is then nearly empty, and the approximations keep to the count's own step.
         """
-        steps = np.zeros(len(self._C))
-        for i, row in enumerate(self._C):
-            columns = [0] if self._has_intercept and row[0] else np.flatnonzero(row).tolist()
-            steps[i] = min(self._column_step(j) / abs(row[j]) for j in columns)
+        (X, columns), stratum = self._rewritten, self.likelihood.data.stratum
+        nuisance = np.delete(X, columns, axis=1)
+        steps = np.array([conditional_step(X[:, j], nuisance, stratum) for j in columns])
+        if self.is_count and steps[0] * self.scale[0, -1] > 1:
+            return np.minimum(steps, np.ptp(X[:, columns]) or np.abs(X[0, columns]))
         return steps
 
-    def _column_step(self, j: int) -> float:
-        """Only a column's differences matter within a stratum, or when the intercept is conditioned on."""
-        data = self.likelihood.data
-        values = np.ascontiguousarray(data.X[:, j])
-        if data.stratum is not None:
-            strata = Strata(data.stratum)
-            grid = find_grid(values, strata.starts.repeat(strata.sizes), is_single(values))
-        elif self._has_intercept and not self._C[:, 0].any():
-            grid = find_grid(values, 0, is_single(values))
-        else:
-            grid = find_grid(np.append(values, 0.0), len(values), is_single(values))
-        return 0.0 if grid is None or np.abs(grid.integers).max() > MOST_STEPS else grid.step
+    @cached_property
+    def is_count(self) -> bool:
+        """Whether there is one column of interest, and it has at most two values."""
+        X, (first, *others) = self._rewritten
+        return not others and bool(((X[:, first] == X[:, first].min()) | (X[:, first] == X[:, first].max())).all())
+
+    @cached_property
+    def _rewritten(self) -> tuple[Floats, tuple[int, ...]]:
+        return self._target.rewrite(self.likelihood.data.X, self._has_intercept)
 
     def _nuisance_data(self) -> GroupedData:
         """The model in which Cβ = 0."""
-        X, columns = self._target.rewrite(self.likelihood.data.X, self._has_intercept)
-        return replace(self.likelihood.data, X=np.delete(X, columns, axis=1))
+        return replace(self.likelihood.data, X=np.delete(*self._rewritten, axis=1))
 
 
 def _reflection(normal: Floats) -> Floats:

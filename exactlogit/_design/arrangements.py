@@ -7,9 +7,11 @@ Lubin and Rubinstein 1981, Biometrika 68, 703-707). This needs no column for a s
 be thousands, and it gives the approximations the true conditional likelihood.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import gammaln, logsumexp
 
 from exactlogit._families import BINOMIAL
 
@@ -19,6 +21,7 @@ from .roundoff import merge_noise
 _FEWEST_STRATA = 5  # with fewer, their columns cost little
 _LARGEST_STRATUM = 40  # subjects
 _MOST_ENTRIES = 2_000_000  # in the states of all the strata
+_MOST_DISTINCT = 30_000  # arrangements, if most subjects have covariates of their own, so that few would merge
 _MOST_ARRANGEMENTS = 10**8  # which leaves room for the statistics' steps within `MAX_STATISTIC`
 
 
@@ -41,6 +44,9 @@ def _restated(design: Design) -> Design | None:
     own = np.repeat(np.arange(len(design.events)), design.events)
     first, starts, X = own - own % count, sizes.cumsum() - sizes, design.X[:, :width]
     totals = np.bincount(design.user_stratum * count + design.category, design.events).reshape(-1, count)
+    log_ways = gammaln(sizes + 1) - gammaln(totals + 1).sum(axis=1)
+    if 2 * len(np.unique(design.covariates, axis=0)) > len(own) and logsumexp(log_ways) > math.log(_MOST_DISTINCT):
+        return None
 
     # A state holds a stratum, its places that are left in each category, and t. Each step places one more subject.
     states = np.column_stack([np.arange(len(sizes)), totals, np.zeros((len(sizes), width))])

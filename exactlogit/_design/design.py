@@ -153,6 +153,12 @@ class Design:
         """The columns of X that a name, a formula term or a list of either stands for."""
         return find_columns(self.terms, self.aliases, term, self.stratified)
 
+    def covariates_within(self, columns: tuple[int, ...]) -> list[int]:
+        """The columns of `covariates` that use no variable but those that these columns of X use."""
+        variables = [{part.variable for part in self.encoder.describe(name)[1]} for name in self.covariate_names]
+        used = set[str]().union(*(variables[j if self.layout is None else self.layout.sources[j][0]] for j in columns))
+        return [j for j, own in enumerate(variables) if own <= used]
+
     def encode(self, new: Any) -> Floats:
         """New data as rows of X. In a multinomial model each row of the data gives one for each category, in order."""
         rows = self.encoder.encode(new)

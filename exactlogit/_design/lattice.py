@@ -38,11 +38,14 @@ class ColumnGrid:
     error: float = 4 * EPSILON  # of the step, relative
 
 
-def find_grid(values: Floats, base: Ints | int, single: bool = False) -> ColumnGrid | None:
-    """The coarsest grid of the differences between `values` and `values[base]`. `single`: they have float32 noise."""
+def find_grid(values: Floats, base: Ints | int, single: bool = False, size: float = 0.0) -> ColumnGrid | None:
+    """The coarsest grid of the differences between `values` and `values[base]`.
+
+    With `single` they have the noise of float32. If they were computed from larger numbers, `size` is that of those.
+    """
     if is_whole(values):
         return _reduced(values.astype(np.int64), base, 1.0)
-    largest = float(np.abs(values).max())
+    largest = max(float(np.abs(values).max()), size)
     noises = _SINGLE_NOISES if single else _DOUBLE_NOISES
     for places in range(23):  # larger powers of ten are not exact
         scale = 10.0**places
@@ -57,17 +60,21 @@ def find_grid(values: Floats, base: Ints | int, single: bool = False) -> ColumnG
             grid = _reduced(units.astype(np.int64), base, scale)
             if np.abs(grid.integers).max() <= _MOST_DECIMAL_UNITS:
                 return grid
-            return _any_grid(values, base, noises[:1])  # the last digits are real, so they must not pass for noise
-    return _any_grid(values, base, noises)
+            return _any_grid(
+                values, base, largest, noises[:1]
+            )  # the last digits are real, so they must not pass for noise
+    return _any_grid(values, base, largest, noises)
 
 
-def _any_grid(values: Floats, base: Ints | int, noises: tuple[tuple[float, float, float], ...]) -> ColumnGrid | None:
+def _any_grid(
+    values: Floats, base: Ints | int, largest: float, noises: tuple[tuple[float, float, float], ...]
+) -> ColumnGrid | None:
     """A grid whose step need not be a decimal, as that of a standardised column is not."""
     differences = values - values[base]
     lengths = np.unique(np.append(np.abs(differences), 0.0))
     if len(lengths) == 1:
         return ColumnGrid(np.zeros(len(values), np.int64), 1.0)
-    span, largest = float(lengths[-1]), float(np.abs(values).max())
+    span = float(lengths[-1])
     for of_largest, of_range, chance in noises:
         tolerance = of_largest * largest / span + of_range
         steps = 1 if len(lengths) == 2 else _count_steps(lengths / span, tolerance, chance)

@@ -103,7 +103,8 @@ def answer(
         except CannotAnswer as failure:
             if failure.retry is not None:
                 return answer(Work(failure.retry), request, policy, job)
-            failed = route, str(failure)
+            if not failed or failed[0].method != route.method:  # a method's first route says best what is wrong
+                failed = route, str(failure)
             found = Declined(frozenset([route.name]), f"{route.label} has no answer, since {failure}")
         except TooLargeError as error:
             job.poll()

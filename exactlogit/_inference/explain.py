@@ -1,11 +1,16 @@
 """Why a distribution has one value only, and why one is too large: the cause, and what to try."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from exactlogit._conditional.question import Question
+from exactlogit._conditional.real import RealProblem
 from exactlogit._design import Design
 from exactlogit._design.integer import NoGrid, TooFine, UnboundedCounts, integer_design
+from exactlogit._likelihood.groups import GroupedData
 from exactlogit._likelihood.strata import runs
+from exactlogit._likelihood.whitened import WhitenedLikelihood
 from exactlogit._messages import Note, format_count, format_exp, format_names, quoted
 
 USE_BEST = 'Use method="best", which is exact where it can be, and otherwise gives an approximation and says so.'
@@ -34,7 +39,7 @@ def wrong_side(design: Design, name: str, estimate: float, side: int) -> list[No
 
 def why_single_value(question: Question, counted: bool) -> Note:
     """`counted`: whether an exact method found this, so that conditioning on fine covariates may be the cause."""
-    cause, advice = why_outcome_is_fixed(question) or _why_statistic_is_fixed(question, counted)
+    cause, advice = why_without_information(question) or _why_statistic_is_fixed(question, counted)
     return Note(f"The data say nothing about {quoted(question.names)} given the other terms: {cause}.", advice, True)
 
 
@@ -67,7 +72,38 @@ def _why_statistic_is_fixed(question: Question, counted: bool) -> tuple[str, str
     )
 
 
-def why_outcome_is_fixed(question: Question) -> tuple[str, str] | None:
+def why_without_information(question: Question) -> tuple[str, str] | None:
+    """The cause and the advice, if the outcomes are so uniform that no method should give an estimate."""
+    return _why_outcome_is_fixed(question) or _why_levels_are_alike(question)
+
+
+def _why_levels_are_alike(question: Question) -> tuple[str, str] | None:
+    """Whether the counts that the term compares are all fixed by the rest of its own factor, or its own variables."""
+    design, target = question.given, question.target
+    if not question.conditions_on_constant(design) or design.strata_columns:
+        return None
+    X, within = design.X, design.covariates_within(target.columns)
+    own = np.isin(range(X.shape[1]) if design.layout is None else [j for j, _ in design.layout.sources], within)
+    marked = X[:, target.columns].any(axis=1)
+    own |= ((X == 0) | (X == 1)).all(axis=0) & ~X[marked].any(axis=0)  # other levels, if the factor came as dummies
+    if np.count_nonzero(own) <= len(design.intercept_columns) + len(target):
+        return None
+    likelihood = WhitenedLikelihood(replace(GroupedData.of(design), X=X * own).informative())
+    if not likelihood.separated:
+        return None
+    whole = RealProblem(likelihood, target, design.has_intercept, np.arange(len(likelihood.data.events)))
+    if not whole.df or whole.without_separated_groups().has_information:
+        return None
+    if design.categories:
+        cause = "the levels that it compares both lack a category that it compares"
+    elif not design.events[marked].any():
+        cause = "none of the levels that it compares has any events"
+    else:
+        cause = "the outcome does not vary among the levels that it compares"
+    return cause, ""
+
+
+def _why_outcome_is_fixed(question: Question) -> tuple[str, str] | None:
     """The cause and the advice, if the constants that are conditioned on fix every count by themselves."""
     design = question.design
     if not question.conditions_on_constant(design):

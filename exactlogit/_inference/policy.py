@@ -42,6 +42,7 @@ EXACT_ROUTES = frozenset(route.name for route in _AUTO)
 NO_GRID = Declined(EXACT_ROUTES, "the covariates are too finely measured to lie on a grid of equal steps")
 _ANY_COST = Cost(math.inf, math.inf)
 _NO_LIMIT = 2**60  # bytes. An approximation needs about as much memory as the data, and is never refused.
+_SEED = 0  # of any sampling, so that the same data always get the same table
 _SOONEST = 1e-3  # seconds left to exact work once the deadline has passed, which is enough for the smallest counts
 
 
@@ -147,6 +148,8 @@ class Best(Policy):
         if isinstance(error, TooLargeError) and route.name in EXACT_ROUTES:
             reason = "the exact work overran its estimate of time or memory, and was stopped"
             return Declined(EXACT_ROUTES, reason, by_clock=True)
+        if isinstance(error, TooLargeError) and route.accuracy == "sampled":
+            return Declined(frozenset([route.name]), "too few sampled tables match the data")
         return None
 
     def limits(self, route: Route, job: Job) -> AbstractContextManager[Job]:
@@ -159,7 +162,10 @@ _FIXED = named("fixed statistic")
 _FOR_COUNTS = tuple(replace(route, offers=Need.COUNTS) for route in named("small count", "count"))
 _ROUTES_OF = {
     "auto": _AUTO,
-    "best": (*_AUTO, *named("unidentified", "saddlepoint", "firth")),
+    "best": (
+        *_AUTO,
+        *named("unidentified", "saddlepoint", "carriers", "sampled tables", "draws from the fit", "firth"),
+    ),
     "recursion": named("small count", "fixed statistic", "count", "halves", "truncated count"),
     "hirji": (*_FIXED, *named("papers' count"), *named("halves")),
     # What inversion cannot answer goes to another exact route, since the answer is the same. The result names that.
@@ -168,8 +174,8 @@ _ROUTES_OF = {
         *named("inversion", "joint inversion"),
         *named("small count", "count", "halves", "truncated count", "real bound"),
     ),
-    "monte-carlo": (*_FIXED, *named("sampling"), *_FOR_COUNTS),
-    "saddlepoint": named("saddlepoint"),
+    "monte-carlo": (*_FIXED, *named("sampled tables", "sampling"), *_FOR_COUNTS),
+    "saddlepoint": named("saddlepoint", "carriers"),
     "firth": named("firth"),
 }
 METHODS = tuple(_ROUTES_OF)
@@ -183,4 +189,9 @@ def policy_for(options: Options) -> tuple[Policy, Options]:
     budget = options.max_time or scheduling.BEST_SECONDS
     allowed = Cost(scheduling.BEST_PLANNED_SHARE * budget, min(options.max_memory, scheduling.BEST_MEMORY))
     best = Best("best", _ROUTES_OF["best"], allowed=allowed, budget=budget, max_memory=options.max_memory)
-    return best, options.changed(max_time=None, max_memory=_NO_LIMIT, exact_seconds=allowed.seconds)
+    return best, options.changed(
+        max_time=None,
+        max_memory=_NO_LIMIT,
+        rng=_SEED if options.rng is None else options.rng,
+        exact_seconds=allowed.seconds,
+    )

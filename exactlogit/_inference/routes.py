@@ -10,8 +10,10 @@ from exactlogit._algorithms import fourier, monte_carlo, recursion
 from exactlogit._algorithms.approximation import plan_approximation
 from exactlogit._algorithms.base import PROVED, Accuracy, SingleValue, Tests, WorkPlan, already_found
 from exactlogit._algorithms.firth import firth
+from exactlogit._algorithms.monte_carlo.from_fit import DrawsFromFit
+from exactlogit._algorithms.monte_carlo.tables import plan_tables
 from exactlogit._algorithms.recursion.small import plan_small
-from exactlogit._algorithms.saddlepoint import saddlepoint
+from exactlogit._algorithms.saddlepoint import saddlepoint, sum_over_carriers
 from exactlogit._algorithms.tables.saturated import plan_network
 from exactlogit._calibration.scheduling import MANY_EVENTS, QUICK_SECONDS, REAL_COUNT_SECONDS, TRUNCATING_SECONDS
 from exactlogit._conditional.question import Question
@@ -19,7 +21,7 @@ from exactlogit._conditional.real import RealProblem
 from exactlogit._restatements import RealTerm, Restatement, Truncation, real_columns, restate
 from exactlogit._runtime.job import Cost, Job
 
-from .explain import why_outcome_is_fixed
+from .explain import why_without_information
 
 Planner = Callable[[Question, Job, float], WorkPlan | None]  # None if the algorithm does not apply to the question
 
@@ -70,8 +72,11 @@ def _truncated_count(asked: Restatement, job: Job, rival_seconds: float) -> Work
     return recursion.plan_count(asked.question, job, rival_seconds) if applies else None
 
 
-def _approximate(run: Callable[[Question, Job], Tests], asked: Restatement, job: Job, rival_seconds: float) -> WorkPlan:
-    return plan_approximation(run, asked.question)
+def _approximate(
+    run: Callable[[Question, Job], Tests], joint: bool | None, asked: Restatement, job: Job, rival_seconds: float
+) -> WorkPlan | None:
+    """`joint` says whether it is only for several coefficients or only for one, and is None if it takes either."""
+    return plan_approximation(run, asked.question) if joint in (None, len(asked.question.names) > 1) else None
 
 
 def _sampling(asked: Restatement, job: Job, rival_seconds: float) -> WorkPlan:
@@ -91,7 +96,7 @@ def _fixed_statistic(asked: Restatement, job: Job, rival_seconds: float) -> Work
 
 def _unidentified(asked: Restatement, job: Job, rival_seconds: float) -> WorkPlan | None:
     """The data do not identify the coefficients, so that Firth's answer would come from its penalty alone."""
-    if not why_outcome_is_fixed(asked.question) and RealProblem.of(asked.question).df:
+    if not why_without_information(asked.question) and RealProblem.of(asked.question).df:
         return None
     return WorkPlan(Cost(0, 0), partial(already_found, SingleValue(len(asked.question.names))))
 
@@ -126,6 +131,7 @@ _nothing = partial(Route, method="none", label="no method", accuracy="exact")
 _monte_carlo = partial(Route, method="monte-carlo", label="Monte Carlo", accuracy="sampled")
 _approximation = partial(Route, accuracy="approximate", restate=Restatement)
 _saddlepoint = partial(_approximation, method="saddlepoint", label="the saddlepoint approximation")
+_SUM = "a sum over the subjects that carry the term, with the saddlepoint approximation for the rest"
 _firth = partial(_approximation, method="firth", label="Firth's penalised likelihood", conditional=False)
 
 # A route may stand twice. Its second plan, which is made with more care, then replaces the first.
@@ -141,10 +147,13 @@ ROUTES = (
     _recursion("truncated count", _ALL ^ Need.COUNTS, _truncated_count, TRUNCATING_SECONDS, restate=Truncation),
     _fourier("real bound", _UNLISTED, partial(_one_real_term, fourier.plan_real_bound, False), REAL_COUNT_SECONDS),
     _hirji("papers' count", _ALL, partial(_to_count, recursion.plan_papers_count)),
-    _monte_carlo("sampling", _ONE_COEFFICIENT | _TESTS | Need.LISTING, _sampling),
     _nothing("unidentified", _ALL ^ Need.COUNTS, _unidentified, restate=Restatement),
-    _saddlepoint("saddlepoint", _ONE_COEFFICIENT | _TESTS, partial(_approximate, saddlepoint)),
-    _firth("firth", Need.TAILS | _TESTS, partial(_approximate, firth)),
+    _saddlepoint("saddlepoint", _ONE_COEFFICIENT | _TESTS, partial(_approximate, saddlepoint, None)),
+    _saddlepoint("carriers", _ONE_COEFFICIENT | _TESTS, partial(_approximate, sum_over_carriers, False), label=_SUM),
+    _monte_carlo("sampled tables", _TESTS, partial(_any_question, plan_tables), restate=Restatement),
+    _monte_carlo("draws from the fit", _TESTS, partial(_approximate, DrawsFromFit, True), restate=Restatement),
+    _monte_carlo("sampling", _ONE_COEFFICIENT | _TESTS | Need.LISTING, _sampling),
+    _firth("firth", Need.TAILS | _TESTS, partial(_approximate, firth, None)),
 )
 
 

@@ -12,6 +12,7 @@ def maximise(
     trials: Ints | None,
     starts: Ints,
     repeats: Ints,
+    categories: int,
     axes: Floats,
     start: Floats,
     free: int,

@@ -37,6 +37,7 @@ cdef extern from "likelihood/maximise.h" nogil:
         const int64_t *starts
         const int64_t *repeats
         int level
+        int64_t categories
     ctypedef struct xl_search:
         const double *axes
         const double *tilt
@@ -89,8 +90,8 @@ def moments(const double[:, ::1] X, const double[::1] eta, const int64_t[::1] tr
 
 def maximise(Control control not None, const double[:, ::1] Z, const double[::1] offset, const int64_t[::1] events,
              const int64_t[::1] trials, const int64_t[::1] starts, const int64_t[::1] repeats,
-             const double[:, ::1] axes, start, int64_t free, tilt, penalty_curvature, bint log_det_slope,
-             double tolerance, int level):
+             int64_t categories, const double[:, ::1] axes, start, int64_t free, tilt, penalty_curvature,
+             bint log_det_slope, double tolerance, int level):
     cdef int64_t strata = repeats.shape[0], s
     cdef int64_t rows = Z.shape[0 if strata else 1], p = Z.shape[1 if strata else 0]  # without strata Z is transposed
     if offset.shape[0] != rows or events.shape[0] != rows or (trials is not None and trials.shape[0] != rows):
@@ -108,7 +109,7 @@ def maximise(Control control not None, const double[:, ::1] Z, const double[::1]
         state[p + 4:] = penalty_curvature
     cdef double[:, ::1] memory = state
     cdef xl_likelihood model = xl_likelihood(rows, p, &Z[0, 0], &offset[0], &events[0], NULL, strata, &starts[0],
-                                             &repeats[0], level)
+                                             &repeats[0], level, categories)
     if trials is not None:
         model.trials = &trials[0]
     cdef xl_search search

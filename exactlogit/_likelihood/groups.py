@@ -46,12 +46,15 @@ class GroupedData:
 
     def informative(self) -> "GroupedData":
         """Without the strata that have no events or only events, whose conditional likelihood is 1."""
+        return self.rows(self.informative_groups())
+
+    def informative_groups(self) -> Bools:
         if self.stratum is None:
-            return self
+            return np.ones(len(self.events), bool)
         informative = np.bincount(self.stratum, self.events) > 0
         if self.family.bounded:
             informative &= np.bincount(self.stratum, self.trials - self.events) > 0
-        return self.rows(informative[self.stratum])
+        return informative[self.stratum]
 
     def scaled(self) -> "ScaledGroups":
         """The form in which the data are fitted."""

@@ -84,7 +84,7 @@ class Maximum:
     def _search(self, free: ScaledGroups, Z: Floats, eta: Floats, moving: int) -> Point:
         """Maximise over the first `moving` columns of Z, which the fit's weights whiten, starting from `eta`."""
         start = (free.variances(self._fit.eta[self.free]) * (eta - free.offset)) @ Z
-        point = Objective(free, Z).maximise(Control(NO_MEMORY_LIMIT), start, moving, tolerance=ARRIVED)
+        point = Objective.of(free, Z).maximise(Control(NO_MEMORY_LIMIT), start, moving, tolerance=ARRIVED)
         if not point.converged:
             warn(NOT_CONVERGED)
         return point

@@ -10,7 +10,7 @@ import numpy as np
 
 from exactlogit._runtime._control import Control
 from exactlogit._runtime.resources import vector_level
-from exactlogit._types import Floats
+from exactlogit._types import Floats, Ints
 
 from ._kernels import maximise
 from .conditional import distinct_strata
@@ -43,25 +43,28 @@ class Point(NamedTuple):
     penalty_curvature: Floats  # an estimate of minus the penalty's Hessian; 0 without the penalty
 
 
-class Objective:
-    """The likelihood of `groups` along the columns of `Z` (G, rank). Equal strata are computed once."""
+class Objective(NamedTuple):
+    """A likelihood along the columns of Z. The fields are those of `xl_likelihood` in csrc/likelihood/derivatives.h."""
 
-    def __init__(self, groups: ScaledGroups, Z: Floats) -> None:
+    Z: Floats
+    offset: Floats
+    events: Ints
+    trials: Ints | None
+    starts: Ints
+    repeats: Ints
+    categories: int = 0
+
+    @classmethod
+    def of(cls, groups: ScaledGroups, Z: Floats) -> "Objective":
+        """The likelihood of `groups` along the columns of `Z` (G, rank). Equal strata are computed once."""
         events, trials, offset = groups.events.astype(np.int64), groups.trials.astype(np.int64), groups.offset
         starts = repeats = np.zeros(0, np.int64)
         if groups.strata is not None and groups.intercept is None:
             table, codes = np.column_stack([groups.columns.T, offset, events]), groups.strata.codes
             rows, starts, _, repeats, _ = distinct_strata(table, trials, codes, np.bincount(codes, events))
             Z, events, trials, offset = Z[rows], events[rows], trials[rows], offset[rows]
-        self._arrays = (
-            np.ascontiguousarray(Z if len(repeats) else Z.T),
-            offset,
-            events,
-            trials if groups.family.bounded else None,
-            starts,
-            repeats,
-        )
-        self._level = vector_level()
+        columns = np.ascontiguousarray(Z if len(repeats) else Z.T)
+        return cls(columns, offset, events, trials if groups.family.bounded else None, starts, repeats)
 
     def maximise(
         self,
@@ -83,6 +86,6 @@ class Objective:
         control.poll()  # the kernel polls only if one search is long
         axes = np.eye(len(start)) if axes is None else axes
         found = maximise(
-            control, *self._arrays, axes, start, free, tilt, penalty_curvature, log_det_slope, tolerance, self._level
+            control, *self, axes, start, free, tilt, penalty_curvature, log_det_slope, tolerance, vector_level()
         )
         return Point._make(found)

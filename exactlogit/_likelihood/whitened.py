@@ -37,7 +37,11 @@ class WhitenedLikelihood:
         Those of a fit with only a constant and the offset. Without an offset they are `neutral` itself.
     noise : float
         The rounding error of the log-likelihood.
+    of_swaps : bool
+        Whether only the `objective` is the model's own, and the rest belongs to the pairs of `matched_categories.py`.
     """
+
+    of_swaps = False
 
     def __init__(self, data: GroupedData) -> None:
         self.data, groups = data, data.scaled()
@@ -49,7 +53,7 @@ class WhitenedLikelihood:
         self.weights = np.maximum(groups.variances(eta), LEAST_WEIGHT / (1 + eta**2))
         self.Z, self.transform = groups.whitened(self.weights)
         self.offset = groups.offset
-        self.objective = Objective(groups, self.Z)
+        self.objective = Objective.of(groups, self.Z)
         self.start = (self.weights * (groups.shrinkage * eta - groups.offset)) @ self.Z
         self.neutral = (self.weights * (_pooled_constant(groups) - groups.offset)) @ self.Z
         self.without_covariates = self.neutral
@@ -62,7 +66,7 @@ class WhitenedLikelihood:
         """The supremum of the objective. Separated groups add nothing to it, since they are fitted perfectly."""
         if self.fit.separated.all():
             return 0.0
-        free = WhitenedLikelihood(self.data.rows(~self.fit.separated))
+        free = WhitenedLikelihood(self.data.rows(~self.fit.separated)) if self.separated else self
         return free.objective.maximise(control, free.start, free.rank).value
 
 

@@ -169,7 +169,7 @@ class ExactModel:
             [Target.of_contrast(row[None]) for row in rows if row.any()],
             requests.coefficient(tail_prob, tested=False),
         )
-        analyses = iter(self._analyse(targets, request, options, shares=PREDICTION_SHARES))
+        analyses = iter(self._analyse(targets, request, options, shares=PREDICTION_SHARES, warns=False))
         answers = [next(analyses).answer if row.any() else None for row in rows]
         pairs, places = np.unique(np.column_stack([places.ravel(), offsets]), axis=0, return_inverse=True)
         frame = prediction_frame([answers[int(place)] for place in pairs[:, 0]], design.family, pairs[:, 1])
@@ -292,6 +292,7 @@ class ExactModel:
         options: ExactOptions,
         null: tuple[float, ...] = (),
         shares: int = 0,
+        warns: bool = True,
     ) -> list[Analysis[Value]]:
         policy, checked = read_exact_options(options)
         with Job(checked) as job:
@@ -300,7 +301,8 @@ class ExactModel:
             )
         for analysis in analyses:
             self._kept.put(analysis.work, checked)
-            warn_of(analysis.answer)
+            if warns:
+                warn_of(analysis.answer)
         return analyses
 
     def __repr__(self) -> str:

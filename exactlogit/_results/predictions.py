@@ -11,10 +11,16 @@ import pandas as pd
 
 from exactlogit._errors import warn
 from exactlogit._families import Family
-from exactlogit._messages import format_names
+from exactlogit._messages import format_count, format_names
 from exactlogit._types import Floats
 
 from .answers import Row, errors, why_inexact
+
+_FOR_A_CURVE = (
+    "An exact prediction away from the observed covariates conditions on nearly everything. For a smooth curve, use "
+    'method="saddlepoint", or method="firth" if the data are separated. The frame\'s `attrs["notes"]` has every note.'
+)
+_UNDER_SEPARATION = 'For a smooth curve, use method="firth" for every row.'
 
 
 def prediction_frame(rows: Sequence[Row | None], family: Family, offsets: Floats) -> pd.DataFrame:
@@ -27,7 +33,7 @@ def prediction_frame(rows: Sequence[Row | None], family: Family, offsets: Floats
         with np.errstate(invalid="ignore", over="ignore"):  # the variance for one trial is the inverse link's slope
             slopes = np.where(np.isinf(eta), 0, family.moments(eta, np.ones(1, np.int64))[1])
         frame[[f"{name}_mcse" for name in names]] = slopes * [errors(row)[:3] if row else (0, 0, 0) for row in rows]
-    _warn_of_mixed_estimators(origins)
+    _warn_once(list({row.name: row for row in rows if row}.values()))
     frame = frame.join(pd.DataFrame(origins, columns=["estimator", "method", "exact"]))
     notes = [str(note) for row in rows if row for note in (why_inexact(row), *row.notes) if note]
     if notes := [*dict.fromkeys(notes)]:
@@ -35,12 +41,23 @@ def prediction_frame(rows: Sequence[Row | None], family: Family, offsets: Floats
     return frame
 
 
-def _warn_of_mixed_estimators(origins: Sequence[tuple[str, str, bool]]) -> None:
-    """Each row is estimated alone. A curve through the rows can jump, or turn back, where the estimator changes."""
-    kinds = dict.fromkeys(name if exact else f"approximate {name}" for name, _, exact in origins if name != "none")
+def _warn_once(rows: Sequence[Row]) -> None:
+    """One warning for all the distinct rows. Each is estimated alone, so a curve through them need not be smooth."""
+    troubled = [row for row in rows if any(note.warns for note in row.notes)]
+    kinds = dict.fromkeys(
+        row.value.estimator if row.exact else f"approximate {row.value.estimator}"
+        for row in rows
+        if not row.single_value
+    )
+    sentences = []
+    if troubled:
+        first = next(note for note in troubled[0].notes if note.warns)
+        count = f"{len(troubled):,} of {format_count(len(rows), 'distinct prediction')} came with a warning, such as: "
+        sentences.append(f"{count if len(rows) > 1 else ''}{first.text}")
     if len(kinds) > 1:
-        warn(
-            f"These predictions come from different estimators ({format_names(kinds)}), so they need not rise or fall "
-            "steadily from row to row as the model does. See the columns `estimator` and `method`. For a curve, go by "
-            'the limits, or use method="firth" for every row.'
+        sentences.append(
+            f"The predictions come from different estimators ({format_names(kinds)}), so they need not rise or fall "
+            "steadily from row to row as the model does; see the columns `estimator` and `method`."
         )
+    if sentences:
+        warn(" ".join([*sentences, _FOR_A_CURVE if any(row.exact for row in rows) else _UNDER_SEPARATION]))

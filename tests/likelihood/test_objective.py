@@ -28,7 +28,7 @@ def test_three_derivatives_against_every_outcome(seed, family, stratified):
     data = random_data(seed, family, stratified).informative()
     axes, theta = np.linalg.qr(rng.normal(size=(3, 3)))[0].copy(), rng.normal(size=3) / 2
     listed = ListedLikelihood(data, data.X @ axes.T)
-    objective, control = Objective(data.scaled(), data.X), Control(2**30)
+    objective, control = Objective.of(data.scaled(), data.X), Control(2**30)
     value, gradient, information = listed.at(theta)
     point = objective.maximise(control, theta, 0, axes=axes, log_det_slope=True)
     assert_allclose(point.value, value, rtol=1e-12)
@@ -97,4 +97,4 @@ def test_a_search_can_be_stopped_before_it_starts_and_while_it_runs(polls_allowe
 
     data = random_data(0, BINOMIAL, False, groups=100_000)
     with pytest.raises(KeyboardInterrupt):
-        Objective(data.scaled(), data.X).maximise(Impatient(2**30), np.zeros(3), 3)
+        Objective.of(data.scaled(), data.X).maximise(Impatient(2**30), np.zeros(3), 3)

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.kernels
 
 
 def evaluate(X, events, trials, eta):
-    objective = Objective(GroupedData(X, events, trials, None, eta).scaled(), X)
+    objective = Objective.of(GroupedData(X, events, trials, None, eta).scaled(), X)
     return objective.maximise(Control(2**30), np.zeros(X.shape[1]), 0, log_det_slope=True)
 
 

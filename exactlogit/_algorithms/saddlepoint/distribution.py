@@ -15,14 +15,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
-from exactlogit._algorithms.approximation import (
-    NOT_CONVERGED,
-    approximate_test,
-    find_root,
-    nearest,
-)
+from exactlogit._algorithms.approximation import NOT_CONVERGED, approximate_test, find_root, nearest
 from exactlogit._algorithms.base import USUAL_TAIL, CannotAnswer, Estimate, OneCoefficient, RawTest
 from exactlogit._algorithms.tails import chi_square_tail
+from exactlogit._conditional.carriers import lumpiness
 from exactlogit._conditional.real import RealProblem
 from exactlogit._likelihood.objective import Point
 from exactlogit._messages import Note
@@ -36,7 +32,9 @@ from .tails import Profile, Saddle, tilted_maximum
 USUAL_ROOTS = (1.15, 2.3)
 DIFFERENCE = 0.003  # in standard errors: the step with which the slope is differenced to give the variance
 TIE = 1e-6  # in steps: a value this near to the mirror image of the observed one is as extreme
+MOST_LUMPINESS = 0.05  # the share by which lumps may move a tail
 
+LUMPY = "a few subjects carry its statistic, whose distribution is therefore lumpy"
 SEPARATES = "the term separates the outcomes and lies on no grid, so there is no saddlepoint"
 NO_ROOM = "the other terms leave its statistic less than half a step of room on one side"
 UNSTEADY = "the data are so nearly separated that its tail probabilities are not monotone in the coefficient"
@@ -80,6 +78,9 @@ class SaddlepointDistribution(OneCoefficient):
             if not saddle.is_steady(profile):
                 raise CannotAnswer(UNSTEADY)
         self._known = profile.known
+        theta = np.mean([saddle.point.theta for saddle in self._saddles.values() if saddle], axis=0)
+        if lumpiness(problem, self._null.theta, theta, self._step) > MOST_LUMPINESS:
+            raise CannotAnswer(LUMPY)
 
     def test(self, job: Job, kind: str) -> RawTest:
         profile = Profile(self._problem, job, self._known)

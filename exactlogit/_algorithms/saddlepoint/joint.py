@@ -1,89 +1,81 @@
-"""A test of d coefficients at once (Skovgaard 2001, Scandinavian Journal of Statistics 28, 3-32).
+"""A test of d coefficients at once, where the data are dense enough for a chi-square.
 
 Let b be the maximum of the log-likelihood l, c its maximum under the null hypothesis, J the information and U the
-gradient at c. With the likelihood ratio W = 2 l(b) − 2 l(c) and the score S = UᵀJ(c)⁻¹U,
+gradient at c. The score test refers S = UᵀJ(c)⁻¹U to the chi-square with d degrees of freedom. The probability test
+ranks outcomes nearly as the likelihood ratio W = 2 l(b) − 2 l(c) does, so it refers Skovgaard's (2001, Scandinavian
+Journal of Statistics 28, 3-32) adjustment of that to the same chi-square:
 
     γ = S^(d/2) √(det J(c) / det J(b)) / (W^(d/2 − 1) Uᵀ(b − c)),    W* = W (1 − log γ / W)².
 
-Given the nuisance statistics, W* is close to chi-square with d degrees of freedom. For d = 1 it is r² of `tails.py`.
+If the terms separate the data, there is no b, and W is used as it is.
 
-If the terms separate the data, as a level without events does, W is finite but there is no b. The correction log γ / √W
-to the root of W is then taken from nearby data: statistics on grids are moved towards their null means until one of
-them has moved half a step. This keeps the p-value near to that of the exact probability test, whereas W alone gives
-about half of it.
+Sparse cells spoil both. Let v_g be the null variance of a group's count, and u_g what one more event in it adds to the
+standardised U. The variance of S is then about 2d (1 + κ), where κ = Σ v_g |u_g|⁴ / 2d. For a factor, 2κ is about the
+mean over its levels of one over the variance of their counts.
 """
 
 import math
 
 import numpy as np
 
-from exactlogit._algorithms.approximation import (
-    NOT_CONVERGED,
-    approximate_test,
-    log_chi_square_tail,
-)
+from exactlogit._algorithms.approximation import NOT_CONVERGED, approximate_test, converged, log_chi_square_tail
 from exactlogit._algorithms.base import CannotAnswer, RawTest, Tests
+from exactlogit._conditional.carriers import residuals
 from exactlogit._conditional.real import RealProblem
+from exactlogit._likelihood.objective import Point
 from exactlogit._messages import Note
 from exactlogit._runtime.job import Job
-from exactlogit._types import Floats
 
 from .tails import gap_at_zero, tilted_maximum
 
-MOST_SHRINKAGE = 0.5  # the share of the way to the null means that the statistics may be moved
-# The score test carries a caution if its large-sample p-value differs by this ratio, unless both are below DECISIVE.
-NOTABLE_RATIO = 2.0
+# The data are dense if κ is under the first of these, and so is the number of nuisance coefficients over Σ v. They are
+# sparse if κ is over the second. In between, the two p-values must agree or both be decisive.
+DENSE, SPARSE = 0.05, 0.5
+AGREEING_RATIO = 1.25
+NOTABLE_RATIO = 2.0  # a p-value carries a warning if the other differs by more than this
 DECISIVE = 1e-4
 
-SEPARATES = "the terms separate the outcomes and do not all lie on grids, so there is no saddlepoint"
-BY_LIKELIHOOD_RATIO = (
-    "For several coefficients the saddlepoint ranks outcomes by their likelihood ratio, and not by their {}. In small "
-    "samples the p-values of the two rankings can differ."
+TOO_SPARSE = "the cells are too sparse for a chi-square"
+DISAGREE = "the data are so few that the chi-squares for the score and for the likelihood ratio disagree"
+ROUGH = Note(
+    "The chi-squares for the score and for the likelihood ratio disagree about the size of this small p-value, so the "
+    "larger is given, and it is only rough.",
+    warns=True,
 )
 
 
 class JointSaddlepoint(Tests):
     def __init__(self, problem: RealProblem, columns: int, job: Job) -> None:
-        self._problem, self.steps = problem, np.ones(columns)
-        likelihood, d = problem.likelihood, problem.df
-        start = problem.axes @ likelihood.neutral
-        start[-d:] = 0
-        null = likelihood.objective.maximise(job, start, len(start) - d, axes=problem.axes)
-        if not null.converged:
-            raise CannotAnswer(NOT_CONVERGED)
-        gradient = null.gradient[-d:]
-        standardised = np.linalg.solve(null.factor[-d:, -d:].T, gradient)
-        self._score = float(standardised @ standardised)
-
-        shrinkage = self._half_step(gradient) if likelihood.separated else 0.0
-        full = tilted_maximum(problem, job, problem.axes @ likelihood.start, -shrinkage * gradient)
-        if full is None:
-            raise CannotAnswer(NOT_CONVERGED)
-        ratio, correction = max(2 * (full.value - null.value), 0.0), 0.0
-        if math.sqrt(ratio) > gap_at_zero(likelihood.noise):  # else log γ / √W is 0/0, and the p-value is near 1
-            log_gamma = d / 2 * math.log((1 - shrinkage) ** 2 * self._score / ratio)
-            log_gamma += math.log(ratio / ((1 - shrinkage) * gradient @ full.theta[-d:]))
-            log_gamma += float(np.log(null.factor.diagonal() / full.factor.diagonal()).sum())
-            correction = log_gamma / math.sqrt(ratio)
-        if shrinkage:
-            ratio = 2 * (likelihood.supremum(job) - null.value)
-        self._adjusted = max(math.sqrt(ratio) - correction, 0.0) ** 2
+        self._df, self.steps = problem.df, np.ones(columns)
+        d, null = problem.df, converged(problem.fit_null(job))
+        variances = problem.moments(null.theta)[1]
+        left = residuals(problem, variances)
+        squares = (np.linalg.solve((left.T * variances) @ left, left.T).T * left).sum(axis=1)
+        if not (sparseness := float(variances @ squares**2) / (2 * d)) < SPARSE:
+            raise CannotAnswer(TOO_SPARSE)
+        self._score = problem.score(null)
+        adjusted = self._adjusted_ratio(problem, null, job)
+        self._logs = {"score": log_chi_square_tail(self._score, d), "probability": log_chi_square_tail(adjusted, d)}
+        self._gap = abs(self._logs["score"] - self._logs["probability"])
+        dense = max(sparseness, (len(null.theta) - d) / variances.sum()) < DENSE
+        if not (dense or self._gap < math.log(AGREEING_RATIO) or max(self._logs.values()) < math.log(DECISIVE)):
+            raise CannotAnswer(DISAGREE)
 
     def test(self, job: Job, kind: str) -> RawTest:
-        df = self._problem.df
-        log_pvalue = log_chi_square_tail(self._adjusted, df)
-        by_score = log_chi_square_tail(self._score, df)
-        differs = abs(log_pvalue - by_score) > math.log(NOTABLE_RATIO) and max(log_pvalue, by_score) > math.log(
-            DECISIVE
-        )
-        notes = [Note(BY_LIKELIHOOD_RATIO.format(kind), warns=True)] if differs or kind != "score" else []
-        statistic = self._score if kind == "score" else math.nan
-        return approximate_test(statistic, (log_pvalue, log_pvalue), df, math.exp(by_score), *notes)
+        log_pvalue = self._logs[kind] if self._gap < math.log(AGREEING_RATIO) else max(self._logs.values())
+        notes = [ROUGH] if self._gap > math.log(NOTABLE_RATIO) else []
+        statistic, asymptotic = self._score if kind == "score" else math.nan, math.exp(self._logs["score"])
+        return approximate_test(statistic, (log_pvalue, log_pvalue), self._df, asymptotic, *notes)
 
-    def _half_step(self, gradient: Floats) -> float:
-        """The share of the way to their null means that the statistics are moved."""
-        problem = self._problem
-        if not problem.steps.all():
-            raise CannotAnswer(SEPARATES)
-        distances = np.linalg.lstsq((problem.scale * problem.steps[:, None]).T, gradient, rcond=None)[0]  # in steps
-        return min(0.5 / float(np.abs(distances).max()), MOST_SHRINKAGE)
+    def _adjusted_ratio(self, problem: RealProblem, null: Point, job: Job) -> float:
+        likelihood, d = problem.likelihood, problem.df
+        if likelihood.separated:
+            return 2 * (likelihood.supremum(job) - null.value)
+        if (full := tilted_maximum(problem, job, problem.axes @ likelihood.start, np.zeros(d))) is None:
+            raise CannotAnswer(NOT_CONVERGED)
+        ratio = max(2 * (full.value - null.value), 0.0)
+        if math.sqrt(ratio) <= gap_at_zero(likelihood.noise):  # log γ / W is then 0/0, and the p-value is near 1
+            return ratio
+        log_gamma = d / 2 * math.log(self._score / ratio) + math.log(ratio / (null.gradient[-d:] @ full.theta[-d:]))
+        log_gamma += float(np.log(null.factor.diagonal() / full.factor.diagonal()).sum())
+        return max(math.sqrt(ratio) - log_gamma / math.sqrt(ratio), 0.0) ** 2

@@ -17,6 +17,7 @@ from exactlogit._algorithms.tails import log_pvalues
 from exactlogit._calibration import goodness_of_fit as costs
 from exactlogit._conditional.bounds import Bounds, find_bounds
 from exactlogit._conditional.keys import SweepPlan, lay_out, plan_sweep
+from exactlogit._conditional.margins import with_most_strata
 from exactlogit._conditional.order import SizeEstimator, Sizes, choose_order
 from exactlogit._conditional.problem import Problem
 from exactlogit._errors import TooLargeError
@@ -27,7 +28,6 @@ from exactlogit._types import Ints
 from .counts import Mass, PossibleCounts, RankedMasses
 from .loops import NestedLoops, every_outcome, exhaustive_cost, tally_batches
 from .network import BACKWARD, FORWARD, TableNetwork, fewest_states_cost, network_cost
-from .strata import with_most_strata
 from .terms import Tail
 
 Tails = Callable[[], Sequence[Tail]]  # called only once the work is known to be within the limits

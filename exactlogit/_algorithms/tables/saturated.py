@@ -16,6 +16,7 @@ import numpy as np
 from exactlogit._algorithms.base import NEAR_TIE, CannotAnswer, RawTest, Tests, WorkPlan
 from exactlogit._algorithms.tails import chi_square_tail
 from exactlogit._calibration import goodness_of_fit as costs
+from exactlogit._conditional.margins import as_table, hypergeometric_scores, without_saturating_term
 from exactlogit._conditional.problem import Problem
 from exactlogit._conditional.question import Question
 from exactlogit._errors import TooLargeError
@@ -23,35 +24,17 @@ from exactlogit._runtime.job import Cost, Job
 from exactlogit._types import Floats
 
 from .reference_set import ReferenceSet, TailProbability, counted
-from .strata import hypergeometric_score
 from .terms import Tail, weight_tail
 
 # The least eigenvalue of the counts' correlation matrix that is told from 0, and then still gives about six digits.
 _LEAST_EIGENVALUE = 1e-9
 
 
-def without_saturating_term(question: Question) -> Problem | None:
-    """The problem of the model without the term, if the term saturates the model and has several coefficients."""
-    if len(question.names) < 2:
-        return None
-    try:
-        problem = question.problem
-    except (ValueError, TooLargeError):
-        return None
-    df = len(problem.free_interest)
-    if df < 2 or problem.rank + df < len(problem.trials):
-        return None
-    return replace(problem, interest=problem.interest[:, :0], free_interest=())
-
-
 def plan_network(question: Question, job: Job, rival_seconds: float) -> WorkPlan | None:
     """How much the network trims is not known beforehand. So it is simply tried, unless the term has few columns."""
     if (problem := without_saturating_term(question)) is None:
         return None
-    df, (least, most) = len(problem.trials) - problem.rank, problem.count_range
-    if np.sort(np.log1p(most - least))[:df].sum() < math.log(costs.FEW_TABLES):
-        return None
-    cost = Cost(0, 0)
+    df, cost = len(problem.trials) - problem.rank, Cost(0, 0)
     if df <= costs.FEW_COLUMNS and _closed_score(tables := ReferenceSet(problem, job)) is None:
         cost = tables.network_cost
     return WorkPlan(cost, partial(SaturatedTest, question, problem), decisive=cost.seconds < costs.COMPARE_SECONDS)
@@ -81,7 +64,8 @@ class SaturatedTest(Tests):
 
 
 def _closed_score(tables: ReferenceSet) -> float | None:
-    return hypergeometric_score(tables.problem) if tables.counts.offset is None else None
+    table = as_table(tables.problem)
+    return None if table is None else float(hypergeometric_scores(table, table))
 
 
 def _with_moments(tables: ReferenceSet, df: int) -> tuple[float, TailProbability]:

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from exactlogit._algorithms.monte_carlo.tables import sample_tail
 from exactlogit._algorithms.tables.loops import tally_batches
 from exactlogit._algorithms.tables.network import BACKWARD, FORWARD
 from exactlogit._algorithms.tables.reference_set import ReferenceSet, TailProbability, counted
 
 from .ranking import Ranking
-from .sampled import sample_tail
 
 
 def _by_cheapest(tables: ReferenceSet, ranking: Ranking) -> TailProbability:
@@ -36,7 +36,7 @@ def _by_exhaustion(tables: ReferenceSet, ranking: Ranking) -> TailProbability:
 
 
 def _by_sampling(tables: ReferenceSet, ranking: Ranking) -> TailProbability:
-    pvalue, midp, error = sample_tail(tables.problem, tables.job, ranking)
+    pvalue, midp, error, _ = sample_tail(tables.problem, tables.job, ranking)
     log_pvalue, log_midp, all_tied = math.log(pvalue), math.log(midp), (pvalue, midp) == (1, 0.5)
     return TailProbability("monte-carlo", log_pvalue, log_midp, all_tied, accuracy="sampled", error=error)
 

@@ -14,12 +14,12 @@ from oracles.conditional import Case
 from exactlogit._algorithms.monte_carlo.proposal import plan_order, propose
 from exactlogit._algorithms.monte_carlo.sampler import Pilot, Sampler, WeightSummary, draw_batch
 from exactlogit._algorithms.monte_carlo.strata import merge_strata
+from exactlogit._algorithms.monte_carlo.tables import sample_tail
 from exactlogit._conditional.problem import reduce
 from exactlogit._conditional.tilt import null_tilt
 from exactlogit._design import integer_design
 from exactlogit._runtime.job import Job
 from exactlogit._runtime.options import read_options
-from exactlogit.gof._exact.sampled import sample_tail
 
 DOSES = Case([[0], [1], [2], [3], [5], [6]], [2, 0, 3, 1, 5, 4], [5] * 6, None, True, 1)
 

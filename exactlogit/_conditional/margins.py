@@ -6,14 +6,18 @@ columns: a factor's dummies may become strata, and a table with given margins ma
 reference set of a multinomial model that has only its intercepts (Freeman and Halton 1951, Biometrika 38, 141-149).
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
+from exactlogit._calibration import goodness_of_fit as costs
 from exactlogit._conditional.blocks import fewest_columns
 from exactlogit._conditional.problem import Problem
+from exactlogit._conditional.question import Question
+from exactlogit._errors import TooLargeError
 from exactlogit._likelihood.strata import Strata
-from exactlogit._types import Ints
+from exactlogit._types import Floats, Ints
 
 _FEW_COLUMNS = 3  # with no more, the order of the groups does as well for binomial counts as any change of strata
 _LONGEST_SEARCH = 5e7  # columns² × groups, with an allowance for each call to numpy: a few seconds
@@ -65,18 +69,36 @@ def _with_strata(problem: Problem, codes: Ints, nuisance: Ints) -> Problem:
     )
 
 
-def hypergeometric_score(problem: Problem) -> float | None:
-    """The conditional score of the observed table, if the reference set is that of an r × c or a k × 2 table.
-
-    The tables are then hypergeometric, and the score is (N − 1)/N times Pearson's statistic, for N subjects (Agresti
-    2002, Categorical Data Analysis, section 7.5). The caller makes sure that there is no offset.
-    """
-    if problem.family.bounded and problem.rank == 1 and problem.stratum is not None:
-        table = np.column_stack([problem.events, problem.trials - problem.events])
-    elif shape := table_shape(problem):
-        table = problem.events.reshape(shape)
-    else:
+def as_table(problem: Problem) -> Ints | None:
+    """The observed table, if the reference set is that of an r × c or a k × 2 table, and so is hypergeometric."""
+    if problem.offset is not None and problem.offset.any():
         return None
-    subjects = float(table.sum())
-    expected = np.outer(table.sum(axis=1) / subjects, table.sum(axis=0))
-    return float(((table - expected) ** 2 / expected).sum()) * (subjects - 1) / subjects if expected.all() else None
+    if problem.family.bounded and problem.rank == 1 and problem.stratum is not None:
+        return np.column_stack([problem.events, problem.trials - problem.events])
+    return problem.events.reshape(shape) if (shape := table_shape(problem)) else None
+
+
+def hypergeometric_scores(tables: Ints, observed: Ints) -> Floats:
+    """The conditional score of each of some tables that have the margins of the `observed` one, none of them 0.
+
+    It is (N − 1)/N times Pearson's statistic, for N subjects (Agresti 2002, Categorical Data Analysis, section 7.5).
+    """
+    subjects = float(observed.sum())
+    expected = np.outer(observed.sum(axis=1) / subjects, observed.sum(axis=0))
+    return ((tables - expected) ** 2 / expected).sum(axis=(-2, -1)) * (subjects - 1) / subjects
+
+
+def without_saturating_term(question: Question) -> Problem | None:
+    """The problem of the model without the term, if the term saturates the model and leaves many tables to rank."""
+    if len(question.names) < 2:
+        return None
+    try:
+        problem = question.problem
+    except (ValueError, TooLargeError):
+        return None
+    df, (least, most) = len(problem.free_interest), problem.count_range
+    if df < 2 or problem.rank + df < len(problem.trials):
+        return None
+    if np.sort(np.log1p(most - least))[:df].sum() < math.log(costs.FEW_TABLES):
+        return None
+    return replace(problem, interest=problem.interest[:, :0], free_interest=())
