@@ -87,7 +87,7 @@ def fixed_carriers(question: Question, problem: RealProblem) -> Bools:
         events, values = data.events[carriers], values[carriers]
         most = data.trials[carriers] if data.family.bounded else np.full(len(carriers), events.sum() + 1)
         if (most + 1.0).prod() <= _MOST_OUTCOMES:
-            changes = np.indices(most + 1).reshape(len(most), -1).T - events
+            changes = np.indices((most + 1).tolist()).reshape(len(most), -1).T - events
             fixed[carriers] |= ~changes[np.abs(changes @ values) < _ZERO * np.abs(values).max()].any(axis=0)
     return fixed
 

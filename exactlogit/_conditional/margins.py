@@ -6,12 +6,10 @@ columns: a factor's dummies may become strata, and a table with given margins ma
 reference set of a multinomial model that has only its intercepts (Freeman and Halton 1951, Biometrika 38, 141-149).
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from exactlogit._calibration import goodness_of_fit as costs
 from exactlogit._conditional.blocks import fewest_columns
 from exactlogit._conditional.problem import Problem
 from exactlogit._conditional.question import Question
@@ -89,16 +87,13 @@ def hypergeometric_scores(tables: Ints, observed: Ints) -> Floats:
 
 
 def without_saturating_term(question: Question) -> Problem | None:
-    """The problem of the model without the term, if the term saturates the model and leaves many tables to rank."""
+    """The problem of the model without the term, if the term saturates the model."""
     if len(question.names) < 2:
         return None
     try:
         problem = question.problem
     except (ValueError, TooLargeError):
         return None
-    df, (least, most) = len(problem.free_interest), problem.count_range
-    if df < 2 or problem.rank + df < len(problem.trials):
-        return None
-    if np.sort(np.log1p(most - least))[:df].sum() < math.log(costs.FEW_TABLES):
+    if (df := len(problem.free_interest)) < 2 or problem.rank + df < len(problem.trials):
         return None
     return replace(problem, interest=problem.interest[:, :0], free_interest=())

@@ -79,10 +79,9 @@ def test_the_test_of_a_limit_has_the_p_value_of_its_level(method):
         assert model.test("x3", "central", null=limit, method=method).pvalue == pytest.approx(0.01, rel=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore:For several coefficients")
 @pytest.mark.parametrize(("family", "stratified"), LAYOUTS)
 def test_collinear_real_columns_leave_the_others_answered(method, family, stratified):
-    data = random_data(7, family, stratified, groups=48)
+    data = random_data(7, family, stratified, groups=240)
     plain, larger = model_of(data), model_of(replace(data, X=np.column_stack([data.X, data.X[:, 1] / 3])))
     with pytest.warns(xl.ExactLogitWarning, match="collinear"):
         found = table(larger, method)

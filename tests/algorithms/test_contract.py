@@ -40,6 +40,7 @@ FINE = [
     )
 ]
 SMALL = {"network": SATURATED, "joint inversion": TWO_COLUMNS, "halves": FINE, "real bound": FINE}
+SMALL |= {"sampled tables": SATURATED, "draws from the fit": SATURATED}
 OWN_TESTS = {"fixed statistic", "unidentified", "truncated count"}  # they answer none of those cases
 BY_NAME = {route.name: route for route in ROUTES}
 ANSWERING = [route for name, route in BY_NAME.items() if name not in OWN_TESTS]
@@ -190,6 +191,9 @@ LONG = {
     "sampling": (lambda: binary_model(2000, 12), "x1"),
     "unidentified": (many_levels, "x1"),
     "saddlepoint": (many_levels, "x1"),
+    "carriers": (many_levels, "x1"),
+    "sampled tables": (wide_table, "C(x)", "probability"),
+    "draws from the fit": (many_levels, "C(f)"),
     "firth": (many_levels, "x1"),
 }
 
@@ -216,6 +220,8 @@ HEAVY = LONG | {
     "real bound": (lambda: real_model(300), "x1"),
     "sampling": (lambda: binary_model(300, 5), "x1"),
     "saddlepoint": (lambda: real_model(50_000, 4), "x1"),
+    "carriers": (lambda: real_model(50_000, 4), "x1"),
+    "draws from the fit": (lambda: real_model(50_000, 4), ["x1", "x2"]),
     "firth": (lambda: real_model(50_000, 4), "x1"),
 }
 

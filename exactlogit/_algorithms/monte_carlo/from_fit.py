@@ -5,6 +5,10 @@ on, they are exact draws from the conditional distribution. Otherwise the other 
 draw. That is allowed for by regression: the statistics of interest T become T − B (S − s), where s is the observed
 value and B is the slope of T on S under the fit (Lin 2005, Bioinformatics 21, 781-787). No model is fitted again.
 
+Fitted probabilities lie too near to the data, so a fitted variance p(1 − p) is too small on average by the share h,
+which is the subject's leverage. The draws are spread out to make up for the mean of h, weighted by what each subject
+adds to the variance of T.
+
 The score test ranks these by the score. If the terms have a coefficient for each of some cells, the probability test
 ranks by the product over the cells of the probabilities of their counts, each rounded after the same regression.
 """
@@ -14,6 +18,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import logit
 
 from exactlogit._algorithms.approximation import converged
@@ -34,6 +39,7 @@ _BATCH = 4096
 _TIE = 1e-7  # of a score or a log-probability: far above their rounding, and far below any sampling error
 _INDEPENDENT = 1e-8  # an eigenvalue this small, among those of at most 1, is rounding
 _MOST_CELLS = 2000
+_MOST_LEVERAGE = 0.5  # beyond this the first-order correction would exaggerate
 
 FROM_FIT = Note(
     "The outcomes were drawn from the fitted null model, and other covariates were allowed for by regression. The "
@@ -59,13 +65,14 @@ class DrawsFromFit(Tests):
         problem, data, df = self._problem, self._problem.likelihood.data, self._problem.df
         cells = self._cells() if kind == "probability" else None
         columns, excess = self._by_score() if cells is None else self._by_probability(cells)
-        outcomes = OutcomeDraws(replace(data, stratum=self._strata()), self._means, columns)
+        outcomes = OutcomeDraws(replace(data, stratum=(strata := self._strata())), self._means, columns)
+        centre, observed, spread = self._means @ columns, data.events @ columns, self._spread(strata)
         draws = affordable_draws(job, costs.FIT_DRAW_SECONDS * outcomes.work)
         rng = np.random.default_rng(job.options.rng)
         beyond = tied = 0
         for done in range(0, draws, _BATCH):
             job.poll()
-            found = excess(outcomes.draw(rng, min(_BATCH, draws - done)) - data.events @ columns)
+            found = excess(centre + spread * (outcomes.draw(rng, min(_BATCH, draws - done)) - centre) - observed)
             beyond += int(np.count_nonzero(found > _TIE))
             tied += int(np.count_nonzero(np.abs(found) <= _TIE))
         score = problem.score(self._null)
@@ -73,11 +80,33 @@ class DrawsFromFit(Tests):
         stands_in = (NO_CELLS,) if kind == "probability" and cells is None else ()
         return with_share_of_draws(replace(test, notes=stands_in), beyond, tied, draws)
 
+    def _whitening(self, columns: Floats) -> Floats:
+        """A matrix that turns these columns into ones whose sums have unit variance and no correlation."""
+        values, vectors = np.linalg.eigh((columns.T * self._variances) @ columns)
+        kept = values > _INDEPENDENT * values.max(initial=1.0)
+        return vectors[:, kept] / np.sqrt(values[kept])
+
+    def _spread(self, codes: Ints | None) -> float:
+        """The factor 1 / √(1 − h) by which the draws are spread out, given the strata whose totals they keep."""
+        problem, data, variances = self._problem, self._problem.likelihood.data, self._variances
+        left, nuisance = residuals(problem, variances), problem.columns[:, : -problem.df]
+        if codes is not None:
+            marks = csr_array((variances, (codes, np.arange(len(codes)))))
+            nuisance = nuisance - np.asarray(marks @ nuisance)[codes] / np.bincount(codes, variances)[codes, None]
+        left, nuisance = left @ self._whitening(left), nuisance @ self._whitening(nuisance)
+        lost = 0.0
+        if data.family.bounded:
+            lost = (variances**2 / data.trials) @ ((left**2).sum(axis=1) * (nuisance**2).sum(axis=1))
+        elif codes is not None:  # a stratum's counts are multinomial, and its subjects are its total
+            subjects = np.maximum(np.bincount(codes, data.events), 1)
+            lost = sum(((marks @ (column[:, None] * left)) ** 2).sum(axis=1) @ (1 / subjects) for column in nuisance.T)
+        return 1 / math.sqrt(1 - min(lost / problem.df, _MOST_LEVERAGE))
+
     def _by_score(self) -> tuple[Floats, Callable[[Floats], Floats]]:
         """Some columns, and a function that says how much more extreme the changes in their sums make an outcome."""
         problem = self._problem
         left = residuals(problem, self._variances)
-        whiten = np.linalg.inv(np.linalg.cholesky((left.T * self._variances) @ left)).T
+        whiten = self._whitening(left)
         observed = (problem.likelihood.data.events - self._means) @ left @ whiten
         in_steps = np.linalg.pinv(problem.scale * problem.steps[:, None]) if problem.steps.all() else None
 

@@ -34,7 +34,9 @@ def plan_network(question: Question, job: Job, rival_seconds: float) -> WorkPlan
     """How much the network trims is not known beforehand. So it is simply tried, unless the term has few columns."""
     if (problem := without_saturating_term(question)) is None:
         return None
-    df, cost = len(problem.trials) - problem.rank, Cost(0, 0)
+    df, (least, most), cost = len(problem.trials) - problem.rank, question.problem.count_range, Cost(0, 0)
+    if np.sort(np.log1p(most - least))[:df].sum() < math.log(costs.FEW_TABLES):
+        return None
     if df <= costs.FEW_COLUMNS and _closed_score(tables := ReferenceSet(problem, job)) is None:
         cost = tables.network_cost
     return WorkPlan(cost, partial(SaturatedTest, question, problem), decisive=cost.seconds < costs.COMPARE_SECONDS)

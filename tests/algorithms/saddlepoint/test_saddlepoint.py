@@ -1,4 +1,5 @@
 import math
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -8,14 +9,17 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from oracles.approximations import PlainSaddlepoint
 from oracles.likelihood import model_of, random_data
+from routes import only
 from scipy import stats
 
 import exactlogit as xl
+from exactlogit._algorithms.saddlepoint.joint import AGREEING_RATIO
 from exactlogit._families import BINOMIAL, POISSON
 
-pytestmark = [pytest.mark.kernels, pytest.mark.filterwarnings("error", "ignore:For several coefficients")]
+pytestmark = [pytest.mark.kernels, pytest.mark.filterwarnings("error")]
 
 SADDLEPOINT = {"method": "saddlepoint"}
+PLAIN = {"method": only("saddlepoint")}
 designs = st.tuples(st.integers(0, 2**32), st.sampled_from([BINOMIAL, POISSON]), st.booleans())
 
 
@@ -31,7 +35,7 @@ def test_against_the_defining_formulas(design, step):
     if not step:
         data = replace(data, X=data.X[:, [0, 2, 1]])
     model, plain = model_of(data), PlainSaddlepoint(data, step)
-    fit = model.fit("x3", **SADDLEPOINT)
+    fit = model.fit("x3", **PLAIN)
     for interval, alpha in (("central", 0.05), ("central", 0.002), ("midp", 0.1)):
         lower, upper = fit.conf_int(alpha, interval).loc["x3"]
         tails = plain.tail(lower, 1, interval == "midp"), plain.tail(upper, -1, interval == "midp")
@@ -50,12 +54,16 @@ def test_against_the_defining_formulas(design, step):
 def test_a_joint_test_against_its_formula(design):
     data = random_data(*design, groups=48)
     model = model_of(data)
-    test = model.test(["x2", "x3"], **SADDLEPOINT)
-    assume(test.pvalue < 0.99)
-    assert test.pvalue == pytest.approx(PlainSaddlepoint(data, 0).joint_pvalue(2), rel=1e-5)
-    assert test.statistic == pytest.approx(model.mle().test(["x2", "x3"], "score").statistic, rel=1e-6)
+    warnings.simplefilter("ignore", xl.ExactLogitWarning)
+    score, ratio = (model.test(["x2", "x3"], kind, **SADDLEPOINT) for kind in ("score", "probability"))
     mixed = model.test_contrast([[0, 1, 2], [0, -3, 1]], **SADDLEPOINT)
-    assert mixed.pvalue == pytest.approx(test.pvalue, rel=1e-5)
+    assume(ratio.pvalue < 0.99)
+    plain = model.mle().test(["x2", "x3"], "score")
+    expected = np.array([plain.pvalue, PlainSaddlepoint(data, 0).joint_pvalue(2)])
+    if expected.max() > AGREEING_RATIO * expected.min():
+        expected[:] = expected.max()
+    assert_allclose([score.pvalue, ratio.pvalue, mixed.pvalue], expected[[0, 1, 0]], rtol=1e-5)
+    assert score.statistic == pytest.approx(plain.statistic, rel=1e-6)
 
 
 def test_a_two_by_two_table_is_near_to_fishers_test():
@@ -84,11 +92,13 @@ def test_a_zero_cell_gives_an_infinite_limit_and_a_median_unbiased_estimate():
     assert_allclose([less.midp, greater.pvalue, greater.midp], [less.pvalue / 2, 1, 1 - less.pvalue / 2])
 
 
-def test_a_level_without_events_in_a_joint_test():
-    model = xl.ExactLogit([9, 5, 0], np.eye(3)[:, 1:], trials=[16, 16, 12])
-    with pytest.warns(xl.ExactLogitWarning, match="likelihood ratio"):
-        found = model.test(["x1", "x2"], "probability", **SADDLEPOINT)
-    assert 0.5 < found.pvalue / model.test(["x1", "x2"], "probability").pvalue < 2
+@pytest.mark.parametrize(
+    ("events", "trials", "reason"), [([9, 5, 0], [16, 16, 12], "disagree"), ([9, 1, 2], [90, 2, 2], "too sparse")]
+)
+def test_a_sparse_joint_test_is_withheld(events, trials, reason):
+    with pytest.warns(xl.ExactLogitWarning, match=f'{reason}.*method="best"'):
+        found = xl.ExactLogit(events, np.eye(3)[:, 1:], trials=trials).test(["x1", "x2"], "probability", **SADDLEPOINT)
+    assert math.isnan(found.pvalue)
 
 
 @pytest.mark.parametrize("stratified", [False, True])
