@@ -100,6 +100,9 @@ DESIGNS = {
     "100 counts, dosages": Design(100, "dosage", -2.5, family="counts"),
     "3 categories, dosages": Design(80, "dosage", -1, family="one category", effect=1.5),
     "3 categories, 20 sets of 4": Design(80, "real", set_size=4, covariates=1, family="one category"),
+    "3 categories, 8 sets of 9, dosages": Design(
+        72, "dosage", set_size=9, covariates=1, family="one category", effect=2
+    ),
     "joint: rare levels": Design(150, "rare levels", -2.5, effect=2),
     "joint: 8 levels of 6": Design(48, "small levels", -1, effect=2),
     "joint: 8 levels, 5 covariates": Design(48, "small levels", -1, covariates=5, effect=2),
@@ -109,6 +112,7 @@ DESIGNS = {
     "joint: counts, rare levels": Design(60, "rare levels", -2, family="counts"),
     "joint: 3 categories, 6 exposed": Design(80, "rare", -1, family="all categories", effect=2),
     "joint: 3 categories, 20 sets of 4": Design(80, "rare", set_size=4, covariates=1, family="all categories"),
+    "joint: 3 categories, 8 sets of 9": Design(72, "rare", set_size=9, covariates=1, family="all categories", effect=2),
 }
 
 

@@ -22,9 +22,11 @@ from .real import RealProblem
 
 _REGRESSIONS = 6  # convergence is quadratic where most groups can be fitted exactly
 _PROMISING = 0.1  # if the typical residual is then under this share of the largest, an exact fit is looked for
-_NARROWING = 100.0  # by dividing the regression's scale by this, again and again
+_NARROWING, _NARROWINGS = 30.0, 5  # by dividing the regression's scale by the first of these so many times
+_CLEAR = 1e-3  # under this share, that fit is kept however few groups it fits
 _ZERO = 1e-7  # of the largest residual: a smaller one is rounding
 _MOST_OUTCOMES = 4096  # of a nuisance column's carriers that are listed; with more, few counts are fixed
+_MANY_COEFFICIENTS = 5
 _BINS = 2048  # of the values, for D
 _PERIOD = 12.0  # the frequencies are multiples of 2π over so many standard deviations, or so many largest values
 _MANY_CARRIERS = 300.0  # effective events, with which even a lattice would move a tail by under a tenth
@@ -45,19 +47,25 @@ def residuals(problem: RealProblem, weights: Floats, columns: Floats | None = No
 def carried_values(problem: RealProblem, variances: Floats) -> Floats:
     """The one column of interest, with as many zeros as can be had. The regression is Cauchy's, from least squares."""
     values, shares = residuals(problem, variances)[:, 0], variances / variances.sum()
+    scale = largest = float(np.abs(values).max())
+
+    def refit(values: Floats, scale: float) -> Floats:
+        return residuals(problem, variances / (1 + (values / scale) ** 2), values[:, None])[:, 0]
+
     for _ in range(_REGRESSIONS):
-        largest = np.abs(values).max()
-        scale = max(math.exp(shares @ np.log(np.abs(values) + _ZERO * largest / 100)), _ZERO * largest)
-        values = residuals(problem, variances / (1 + (values / scale) ** 2))[:, 0]
-        if scale == _ZERO * largest:
-            return _with_zeros(problem, values)
+        if (scale := math.exp(shares @ np.log(np.abs(values) + _ZERO * largest))) < _NARROWING * _ZERO * largest:
+            break
+        values = refit(values, scale)
+    if scale > _PROMISING * largest:
+        return _with_zeros(problem, values)
     narrowed = values
-    while _ZERO < scale / largest < _PROMISING:  # convergence is slow where barely half can be fitted
-        scale /= _NARROWING
-        narrowed = residuals(problem, variances / (1 + (narrowed / scale) ** 2))[:, 0]
+    for power in range(1, _NARROWINGS + 1):
+        narrowed = refit(narrowed, max(scale / _NARROWING**power, _ZERO * largest))
     narrowed, values = _with_zeros(problem, narrowed), _with_zeros(problem, values)
-    gained = np.count_nonzero(values) - np.count_nonzero(narrowed)
-    return narrowed if gained > problem.likelihood.rank else values  # any regression can fit `rank` groups
+    # Any regression can fit as many groups as it has coefficients, and one in each stratum.
+    stratum = problem.likelihood.data.stratum
+    trivial = problem.likelihood.rank + (0 if stratum is None else len(np.unique(stratum)))
+    return narrowed if np.count_nonzero(narrowed == 0) > trivial or scale < _CLEAR * largest else values
 
 
 def _with_zeros(problem: RealProblem, values: Floats) -> Floats:
@@ -68,6 +76,20 @@ def _with_zeros(problem: RealProblem, values: Floats) -> Floats:
     return np.where(np.abs(values) > _ZERO * np.abs(values).max(), values, 0.0)
 
 
+def mostly_carriers(values: Floats, variances: Floats) -> bool:
+    return bool(2 * variances @ (values != 0) > variances.sum())
+
+
+def lumps_are_smoothed(problem: RealProblem, null: Floats) -> bool:
+    """Whether the data are lumpy only because many nuisance coefficients leave few subjects in doubt.
+
+    Which subjects those are then changes with the statistic. A sum over them at the null fit rejects too often.
+    """
+    variances = problem.moments(null)[1]
+    crowded = len(null) >= _MANY_COEFFICIENTS and variances.sum() < len(null)
+    return crowded and mostly_carriers(carried_values(problem, variances), variances)
+
+
 def fixed_carriers(question: Question, problem: RealProblem) -> Bools:
     """The groups whose counts follow from the statistic of a nuisance column that only a few groups carry.
 
@@ -76,7 +98,7 @@ def fixed_carriers(question: Question, problem: RealProblem) -> Bools:
     """
     data, design = problem.likelihood.data, question.design
     fixed, category = np.zeros(len(data.events), bool), design.category[problem.rows]
-    if problem.likelihood.of_swaps or question.target.weights:
+    if question.target.weights:
         return fixed
     for values in np.delete(data.X, question.target.columns, axis=1).T:
         for rows in (category == each for each in np.unique(category) if question.conditions_on_constant(design)):

@@ -35,7 +35,12 @@ _LEAST_VARIANCE = 1e-30  # of a count, so that every group has some weight
 @once_per_design
 def likelihood_of(design: Design) -> WhitenedLikelihood:
     """All the questions put to one design share its likelihood."""
-    return matched_categories(design) or WhitenedLikelihood(GroupedData.of(design).informative())
+    return matched_categories(design) or _likelihood_of_groups(design)
+
+
+@once_per_design
+def _likelihood_of_groups(design: Design) -> WhitenedLikelihood:
+    return WhitenedLikelihood(GroupedData.of(design).informative())
 
 
 class RealProblem:
@@ -75,10 +80,13 @@ class RealProblem:
         self.scale: Floats = normals @ self.axes[rank - self.df :].T
 
     @classmethod
-    def of(cls, question: Question) -> "RealProblem":
+    def of(cls, question: Question, by_group: bool = False) -> "RealProblem":
+        """With `by_group`, the likelihood's rows are the design's groups, even if each stratum then needs columns."""
         design = question.design
         rows = np.flatnonzero(GroupedData.of(design).informative_groups())
-        return cls(likelihood_of(design), question.target, design.has_intercept, rows)
+        return cls(
+            (_likelihood_of_groups if by_group else likelihood_of)(design), question.target, design.has_intercept, rows
+        )
 
     def without_separated_groups(self) -> "RealProblem":
         """Leave out the groups that the nuisance terms separate, whose counts conditioning fixes."""

@@ -3,6 +3,7 @@
 csrc/likelihood/arrangements.h computes it. Its rank, its basis and its starting point come from a simpler model, which
 has a matched pair for each swap of two subjects' categories within a stratum: the data against the data after that
 swap (Liang 1987, Biometrics 43, 289-299). If no direction separates those pairs, none separates the arrangements.
+Only the `objective` of the result is the model's own; its `data` are those pairs.
 """
 
 import numpy as np
@@ -61,7 +62,6 @@ def matched_categories(design: Design) -> WhitenedLikelihood | None:
         np.ones(len(sizes), np.int64),
         count,
     )
-    likelihood.of_swaps = True
     return likelihood
 
 

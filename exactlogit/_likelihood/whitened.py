@@ -37,11 +37,7 @@ class WhitenedLikelihood:
         Those of a fit with only a constant and the offset. Without an offset they are `neutral` itself.
     noise : float
         The rounding error of the log-likelihood.
-    of_swaps : bool
-        Whether only the `objective` is the model's own, and the rest belongs to the pairs of `matched_categories.py`.
     """
-
-    of_swaps = False
 
     def __init__(self, data: GroupedData) -> None:
         self.data, groups = data, data.scaled()

@@ -55,8 +55,8 @@ NO_CELLS = Note(
 class DrawsFromFit(Tests):
     def __init__(self, question: Question, job: Job) -> None:
         self.steps, self.notes = np.ones(len(question.names)), (FROM_FIT,)
-        self._question, self._problem = question, RealProblem.of(question).without_separated_groups()
-        if not self._problem.has_information or self._problem.likelihood.of_swaps:
+        self._question, self._problem = question, RealProblem.of(question, by_group=True).without_separated_groups()
+        if not self._problem.has_information:
             raise CannotAnswer("there is no null fit to draw from")
         self._null = converged(self._problem.fit_null(job))
         self._means, self._variances = self._problem.moments(self._null.theta)

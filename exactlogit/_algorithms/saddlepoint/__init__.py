@@ -22,7 +22,7 @@ def saddlepoint(question: Question, job: Job) -> Tests:
 
 def sum_over_carriers(question: Question, job: Job) -> Tests:
     """For one coefficient that the plain saddlepoint has declined."""
-    problem = _informative(RealProblem.of(question))
+    problem = _informative(RealProblem.of(question, by_group=True))
     if (fixed := fixed_carriers(question, problem)).any():
         problem = _informative(problem.without(fixed))
     return SummedDistribution(problem.given_total(SMALL_TOTAL), job)

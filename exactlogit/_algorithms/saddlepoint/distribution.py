@@ -18,7 +18,7 @@ from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 from exactlogit._algorithms.approximation import NOT_CONVERGED, approximate_test, find_root, nearest
 from exactlogit._algorithms.base import USUAL_TAIL, CannotAnswer, Estimate, OneCoefficient, RawTest
 from exactlogit._algorithms.tails import chi_square_tail
-from exactlogit._conditional.carriers import lumpiness
+from exactlogit._conditional.carriers import lumpiness, lumps_are_smoothed
 from exactlogit._conditional.real import RealProblem
 from exactlogit._likelihood.objective import Point
 from exactlogit._messages import Note
@@ -38,6 +38,12 @@ LUMPY = "a few subjects carry its statistic, whose distribution is therefore lum
 SEPARATES = "the term separates the outcomes and lies on no grid, so there is no saddlepoint"
 NO_ROOM = "the other terms leave its statistic less than half a step of room on one side"
 UNSTEADY = "the data are so nearly separated that its tail probabilities are not monotone in the coefficient"
+ROUGH = Note(
+    "There are so few events, or non-events, for the number of coefficients that this approximation is rough. Its "
+    "p-value may be several times too large or too small.",
+    "With fewer covariates, or with covariates in categories, an exact answer may be possible.",
+    warns=True,
+)
 NO_PROBABILITY_TEST = Note(
     "The saddlepoint cannot rank values by their probability, so this is its score test.", warns=True
 )
@@ -80,7 +86,9 @@ class SaddlepointDistribution(OneCoefficient):
         self._known = profile.known
         theta = np.mean([saddle.point.theta for saddle in self._saddles.values() if saddle], axis=0)
         if lumpiness(problem, self._null.theta, theta, self._step) > MOST_LUMPINESS:
-            raise CannotAnswer(LUMPY)
+            if not lumps_are_smoothed(problem, self._null.theta):
+                raise CannotAnswer(LUMPY)
+            self.notes = (ROUGH,)
 
     def test(self, job: Job, kind: str) -> RawTest:
         profile = Profile(self._problem, job, self._known)

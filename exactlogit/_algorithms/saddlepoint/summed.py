@@ -24,19 +24,19 @@ from exactlogit._algorithms.listed import ListedValues
 from exactlogit._algorithms.log_counts import LogCounts, log_sum
 from exactlogit._algorithms.scores import scores
 from exactlogit._algorithms.tails import two_sided_test
-from exactlogit._conditional.carriers import carried_values
+from exactlogit._conditional.carriers import carried_values, mostly_carriers
 from exactlogit._conditional.real import RealProblem
 from exactlogit._likelihood.objective import Point
-from exactlogit._messages import Note
 from exactlogit._runtime.job import Job
 from exactlogit._types import Floats
 
 from .convolution import convolve, merge_groups
-from .distribution import NO_PROBABILITY_TEST, SEPARATES
+from .distribution import NO_PROBABILITY_TEST, ROUGH, SEPARATES
 from .tails import tilted_maximum
 
 _FINEST = 1024  # units in the largest value, or in `_USUAL_VALUES` typical ones if that is less
 _USUAL_VALUES = 32
+_PARTS_OF_STEP = 64  # no finer unit is needed for a statistic that is put back on its grid
 _MOST_WORK = 2e7  # additions, which take about 40 ms; the unit is doubled until they suffice
 _COARSE_GRID = 16  # a column that spans no more steps than this is discrete, and not a rounded real number
 _BEYOND = 7.0  # standard deviations past the observed value that are listed, which serves levels down to 1e-9
@@ -49,12 +49,6 @@ _NEAR_TIE = 0.02  # approximate weights that differ by less than this share are 
 # simulated p-values in docs/methods.md, nearly all that were off by a factor of 1.5 fell short of it.
 _LEAST_VARIANCE = 2.0
 
-ROUGH = Note(
-    "There are so few events, or non-events, for the number of coefficients that this approximation is rough. Its "
-    "p-value may be several times too large or too small.",
-    "With fewer covariates, or with covariates in categories, an exact answer may be possible.",
-    warns=True,
-)
 TOO_UNEVEN = "the other terms explain too much of it for a sum over the subjects that carry it"
 
 
@@ -64,7 +58,7 @@ class SummedDistribution(ListedValues):
         means, variances = problem.moments(null.theta)
         values, step = carried_values(problem, variances), float(problem.steps[0] * problem.scale[0, -1])
         self._discrete = np.abs(values).max() <= _COARSE_GRID * step
-        if problem.boundary and not self._discrete and 2 * variances @ (values != 0) > variances.sum():
+        if problem.boundary and not self._discrete and mostly_carriers(values, variances):
             raise CannotAnswer(SEPARATES)
 
         reach = min(math.sqrt(2 * max(problem.likelihood.supremum(job) - null.value, 0)) + _BEYOND, _FARTHEST)
@@ -113,7 +107,7 @@ def _first_unit(values: Floats, variances: Floats, step: float) -> float:
     order = np.argsort(np.abs(values))
     masses = np.cumsum((variances * (values != 0))[order])
     usual = abs(float(values[order[masses.searchsorted(masses[-1] / 2)]]))
-    return min(float(np.abs(values).max()), _USUAL_VALUES * usual) / _FINEST
+    return max(min(float(np.abs(values).max()), _USUAL_VALUES * usual) / _FINEST, step / _PARTS_OF_STEP)
 
 
 def _log_ratio(problem: RealProblem, job: Job, null: Point, simpler: LogCounts, unit: float) -> Floats:
