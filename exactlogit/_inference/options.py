@@ -14,8 +14,9 @@ _METHOD_HELP = """\
 method : {"auto", "best", "recursion", "hirji", "fourier", "monte-carlo", "saddlepoint", "firth"}
     "auto" is exact: it picks the cheaper of "recursion" and "fourier", and refuses what neither can do. "best" is
     exact where that is informative and fits `max_time` (5 s by default, and never a reason to refuse); otherwise it
-    gives "saddlepoint", an approximation to the exact answer, or else "firth", the penalised likelihood. Results mark
-    what is not exact. "hirji" is the papers' plain recursion, and "monte-carlo" samples.
+    gives "saddlepoint", an approximation to the exact answer; or samples a sparse joint test with a fixed seed; or else
+    gives "firth", the penalised likelihood. Results mark what is not exact. "hirji" is the papers' plain recursion, and
+    "monte-carlo" samples.
 """
 
 

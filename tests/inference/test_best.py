@@ -169,6 +169,24 @@ def test_no_events_give_no_estimate(model):
         assert model.fit(method="best").params.isna().all()
 
 
+@pytest.mark.parametrize("method", ["auto", "best"])
+def test_two_levels_without_events_get_no_estimate(method):
+    model = xl.ExactLogit.from_formula("y | n ~ arm", {"arm": ["a", "b", "c"], "y": [0, 0, 1], "n": [86, 72, 96]})
+    with pytest.warns(xl.ExactLogitWarning, match="none of the levels that it compares has any events"):
+        assert np.isnan(model.fit("arm[T.b]", method=method).params.iloc[0])
+
+
+def test_many_predictions_give_one_warning_with_advice_that_works():
+    data = {"dose": [1, 2, 4, 8, 16, 32], "y": [1, 4, 8, 13, 17, 19], "n": [20] * 6}
+    model, new = xl.ExactLogit.from_formula("y | n ~ np.log2(dose)", data), {"dose": np.geomspace(1, 32, 20)}
+    with pytest.warns(xl.ExactLogitWarning, match='method="saddlepoint"') as caught:
+        model.predict(new)
+    assert len(caught) == 1
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert model.predict(new, method="saddlepoint")["probability"].is_monotonic_increasing
+
+
 def test_time_that_cheap_coefficients_leave_goes_to_a_costly_one():
     rng = np.random.default_rng(2)
     X = np.column_stack([rng.integers(0, 2, 70), rng.integers(0, 40, 70), rng.integers(0, 150, 70)])
