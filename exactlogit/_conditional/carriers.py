@@ -98,12 +98,13 @@ def fixed_carriers(question: Question, problem: RealProblem) -> Bools:
     """
     data, design = problem.likelihood.data, question.design
     fixed, category = np.zeros(len(data.events), bool), design.category[problem.rows]
-    if question.target.weights:
-        return fixed
+    if question.target.weights or (design.stratum is not None and data.family.bounded):
+        return fixed  # in matched sets only differences count, and no value is the one that non-carriers have
+    subjects = data.trials if data.family.bounded else data.events + 1
     for values in np.delete(data.X, question.target.columns, axis=1).T:
         for rows in (category == each for each in np.unique(category) if question.conditions_on_constant(design)):
             distinct, places = np.unique(values[rows], return_inverse=True)
-            values[rows] -= distinct[np.bincount(places, (data.events + data.trials)[rows]).argmax()]  # the commonest
+            values[rows] -= distinct[np.bincount(places, subjects[rows]).argmax()]  # the commonest
         if not 1 < len(carriers := np.flatnonzero(values)) <= math.log2(_MOST_OUTCOMES) or not np.ptp(values[carriers]):
             continue
         events, values = data.events[carriers], values[carriers]

@@ -91,7 +91,7 @@ class RealProblem:
     def without_separated_groups(self) -> "RealProblem":
         """Leave out the groups that the nuisance terms separate, whose counts conditioning fixes."""
         likelihood, fit = self.likelihood, self.likelihood.fit
-        if not likelihood.separated:
+        if not (likelihood.separated and self.df):
             return self
         if fit.rank - fit.free_rank == 1:  # only one direction separates, so see whether it needs the terms of interest
             direction = self.axes @ ((likelihood.weights * (likelihood.data.X @ fit.direction)) @ likelihood.Z)

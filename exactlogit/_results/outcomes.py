@@ -12,7 +12,7 @@ from .text import Printable, Summary, format_log_pvalue, format_pvalue, state_pv
 LIKELIHOOD_TESTS = {"wald": "Wald", "lr": "Likelihood-ratio", "score": "Score"}
 _STATISTICS = {"score": "the conditional score", "probability": "the observed probability"}
 _ALTERNATIVES = {"greater": "above", "less": "below"}
-_TITLES = {"sampled": "Monte Carlo estimate of the exact", "approximate": "Approximate"}
+_TITLES = {"sampled": "Monte Carlo", "approximate": "Approximate"}
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

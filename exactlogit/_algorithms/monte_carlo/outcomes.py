@@ -14,6 +14,7 @@ from exactlogit._types import Floats, Ints
 _MOST_EVENTS = 500  # a stratum with more is not held to its total, whose effect regression then removes well enough
 _MOST_ENTRIES = 4e6  # nor is one that would need a larger table
 _SEARCH_WORK = 40  # placing one event costs as much as adding so many numbers, and drawing one count half as much
+_LEAST_MEAN = 1e-30  # of events or non-events, which keeps the products of odds within range
 _BLOCK = 2**20  # counts that are drawn at once
 
 
@@ -56,14 +57,14 @@ class OutcomeDraws:
 
     def _hold(self, groups: Ints) -> bool:
         """Prepare to draw this stratum given its total, unless it is too large. It counts its rarer outcome."""
-        data, odds, adds = self._data, self._means[groups], self._columns[groups]
+        data, odds, adds = self._data, np.maximum(self._means[groups], _LEAST_MEAN), self._columns[groups]
         events, trials = int(data.events[groups].sum()), data.trials[groups]
         swapped = data.family.bounded and 2 * events > trials.sum()
         events = int(trials.sum()) - events if swapped else events
         if events > _MOST_EVENTS or (data.family.bounded and events * trials.sum() > _MOST_ENTRIES):
             return False
         if data.family.bounded:
-            odds = (odds / np.maximum(trials - odds, 1e-300)) ** (-1 if swapped else 1)
+            odds = (odds / np.maximum(trials - odds, _LEAST_MEAN)) ** (-1 if swapped else 1)
             self._fixed += trials @ adds if swapped else 0
             odds, adds = np.repeat(odds, trials), np.repeat(-adds if swapped else adds, trials, axis=0)
         table, below = np.zeros((events if data.family.bounded else 1, len(odds) + 1)), np.ones(len(odds) + 1)

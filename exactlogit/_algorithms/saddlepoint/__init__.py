@@ -24,7 +24,8 @@ def sum_over_carriers(question: Question, job: Job) -> Tests:
     """For one coefficient that the plain saddlepoint has declined."""
     problem = _informative(RealProblem.of(question, by_group=True))
     if (fixed := fixed_carriers(question, problem)).any():
-        problem = _informative(problem.without(fixed))
+        rest = problem.without(fixed).without_separated_groups()
+        problem = rest if rest.has_information else problem
     return SummedDistribution(problem.given_total(SMALL_TOTAL), job)
 
 
