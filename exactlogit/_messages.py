@@ -96,7 +96,7 @@ def format_names(names: Iterable[str], most: int = 8) -> str:
 
 
 def quoted(names: tuple[str, ...] | list[str]) -> str:
-    return ", ".join(f"`{name}`" for name in names)
+    return ", ".join([f"`{name}`" for name in names])
 
 
 def format_bytes(size: float) -> str:

@@ -46,7 +46,7 @@ def rank_rows(digits: Iterable[tuple[Ints, int]], rows: int) -> tuple[Ints, int]
 def is_whole(values: Floats) -> bool:
     """Whether all the values are integers that a double holds exactly."""
     if len(values) <= _FEW_VALUES:
-        return all(value.is_integer() and abs(value) < MAX_WHOLE for value in values.tolist())
+        return all(map(float.is_integer, few := values.tolist())) and max(map(abs, few), default=0) < MAX_WHOLE
     if not values[-1].is_integer() or not (values == np.rint(values)).all():
         return False
     return bool(values.min() > -MAX_WHOLE and values.max() < MAX_WHOLE)

@@ -12,7 +12,7 @@ from exactlogit._errors import TooLargeError
 from exactlogit._messages import Note, quoted
 from exactlogit._restatements import Restatement
 from exactlogit._runtime.job import Cost, Job
-from exactlogit._runtime.polling import polled_by
+from exactlogit._runtime.polling import PolledBy
 
 from .answers import Answer, Declined, Value
 from .explain import why_large, why_single_value
@@ -98,7 +98,7 @@ def answer(
         if choice.skipped and route.name not in EXACT_ROUTES:
             policy = policy.declining(choice.skipped[0][1])
         try:
-            with policy.limits(route, job) as limited, polled_by(limited.poll):
+            with policy.limits(route, job) as limited, PolledBy(limited.poll):
                 found = _try(work, request, choice.accepted, policy, limited)
         except CannotAnswer as failure:
             if failure.retry is not None:

@@ -70,7 +70,7 @@ def cannot_be_emptied(question: Question) -> bool:
         return False
     design, asked = question.in_columns.design, question.in_columns.target.columns
     factors: list[Bools] = []  # for each, the groups that its indicator columns have marked so far
-    for j in sorted(set(range(design.has_intercept, len(design.names))).difference(asked)):
+    for j in [j for j in range(design.has_intercept, len(design.names)) if j not in asked]:
         marked, is_indicator = _indicators(design)[j]
         if not is_indicator:
             return False

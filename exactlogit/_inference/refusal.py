@@ -13,7 +13,7 @@ from exactlogit._errors import TooLargeError
 from exactlogit._messages import quoted
 from exactlogit._restatements import Restatement, restate
 from exactlogit._runtime.job import Job
-from exactlogit._runtime.polling import polled_by
+from exactlogit._runtime.polling import PolledBy
 
 from .engine import Choice, choose, describe_to
 from .explain import USE_BEST, why_large
@@ -66,6 +66,6 @@ def admit(asked: Sequence[tuple[Work, Request[Any], Policy]], job: Job) -> list[
 
 def _likely_to_be_sampled(question: Question, job: Job) -> bool:
     """Whether the question needs no restating, and a pilot run suggests that Monte Carlo would succeed."""
-    with suppress(NoGrid, TooFine), job.for_planning() as planning, polled_by(planning.poll):
+    with suppress(NoGrid, TooFine), job.for_planning() as planning, PolledBy(planning.poll):
         return type(restate(question)) is Restatement and likely_to_succeed(question, planning)
     return False

@@ -12,7 +12,7 @@ from exactlogit._design.target import Target
 from exactlogit._restatements import Restatement
 from exactlogit._runtime.job import Job
 from exactlogit._runtime.options import Options
-from exactlogit._runtime.polling import polled_by
+from exactlogit._runtime.polling import PolledBy
 
 from .answers import Answer
 from .routes import Route
@@ -41,18 +41,18 @@ class Work:
 
     def keep(self, key: Hashable, find: Callable[[], Kept]) -> Kept:
         """What `find` gave the first time. A lack of grid is kept too, since every exact route will meet it."""
-        if key not in self._kept:
+        if (found := self._kept.get(key, self)) is self:
             try:
-                self._kept[key] = find()
+                found = self._kept[key] = find()
             except (NoGrid, TooFine) as error:
-                self._kept[key] = type(error)(*error.args)
-        if isinstance(found := self._kept[key], NoGrid | TooFine):
+                found = self._kept[key] = type(error)(*error.args)
+        if isinstance(found, Exception):
             raise type(found)(*found.args)
         return found
 
     def plan(self, route: Route, job: Job, rival_seconds: float) -> Plan | None:
         def make() -> WorkPlan | None:
-            with job.for_planning() as planning, polled_by(planning.poll):
+            with job.for_planning() as planning, PolledBy(planning.poll):
                 return route.plan(self.restated(route), planning, rival_seconds)
 
         made = self.keep((route.name, route.competes_from, rival_seconds), make)

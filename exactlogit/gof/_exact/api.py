@@ -27,7 +27,7 @@ from exactlogit._results.header import rounding_notes
 from exactlogit._runtime import options as run_options
 from exactlogit._runtime.job import Job
 from exactlogit._runtime.options import Options, read_options
-from exactlogit._runtime.polling import polled_by
+from exactlogit._runtime.polling import PolledBy
 from exactlogit._types import Floats, Ints
 
 from .methods import LISTING_METHODS, METHODS
@@ -67,7 +67,7 @@ def goodness_of_fit(design: Design, choice: FitStatistic, given: Mapping[str, An
     check_choice(choice)
     own = () if choice == "probability" else [name for name in given if name not in run_options.NAMES]
     options = read_options({name: value for name, value in given.items() if name not in own}, METHODS)
-    with Job(options, "the exact test of fit") as job, polled_by(job.poll):
+    with Job(options, "the exact test of fit") as job, PolledBy(job.poll):
         statistic, tail, degenerate = _test(design, choice, {name: given[name] for name in own}, job)
     notes = statistic.notes(tail.accuracy == "sampled")
     if degenerate:
