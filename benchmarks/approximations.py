@@ -96,7 +96,7 @@ DESIGNS = {
     "few events, skewed exposure": Design(200, "skewed", -4.5, effect=0.3),
     "15 pairs, real exposure": Design(30, "real", set_size=2, covariates=1),
     "25 sets of 4, dosages": Design(100, "dosage", set_size=4, effect=1.5),
-    "30 counts, skewed exposure": Design(30, "skewed", -1.5, family="counts", effect=0.2),
+    "30 counts, skewed exposure": Design(30, "skewed", -1.5, family="counts", effect=0.05),
     "100 counts, dosages": Design(100, "dosage", -2.5, family="counts"),
     "3 categories, dosages": Design(80, "dosage", -1, family="one category", effect=1.5),
     "3 categories, 20 sets of 4": Design(80, "real", set_size=4, covariates=1, family="one category"),
