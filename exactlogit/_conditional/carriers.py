@@ -26,7 +26,7 @@ _NARROWING, _NARROWINGS = 30.0, 5  # by dividing the regression's scale by the f
 _CLEAR = 1e-3  # under this share, that fit is kept however few groups it fits
 _ZERO = 1e-7  # of the largest residual: a smaller one is rounding
 _MOST_OUTCOMES = 4096  # of a nuisance column's carriers that are listed; with more, few counts are fixed
-_MANY_COEFFICIENTS = 5
+_MANY_COEFFICIENTS = 5  # in simulations of 30 subjects, the sum over carriers rejected too often with 7, but not with 4
 _BINS = 2048  # of the values, for D
 _PERIOD = 12.0  # the frequencies are multiples of 2π over so many standard deviations, or so many largest values
 _MANY_CARRIERS = 300.0  # effective events, with which even a lattice would move a tail by under a tenth
@@ -69,6 +69,7 @@ def carried_values(problem: RealProblem, variances: Floats) -> Floats:
 
 
 def _with_zeros(problem: RealProblem, values: Floats) -> Floats:
+    """The values with one in each stratum moved to 0, and with those that are only rounding error set to 0."""
     if (codes := problem.likelihood.data.stratum) is not None:  # only the differences within a stratum matter
         strata = Strata(codes)
         nearest = np.abs(values) == strata.spread(strata.least(np.abs(values)))
@@ -101,8 +102,10 @@ def fixed_carriers(question: Question, problem: RealProblem) -> Bools:
     if question.target.weights or (design.stratum is not None and data.family.bounded):
         return fixed  # in matched sets only differences count, and no value is the one that non-carriers have
     subjects = data.trials if data.family.bounded else data.events + 1
+    # Where each category's total is conditioned on, a column's origin within that category is free.
+    by_category = [category == each for each in np.unique(category)] if question.conditions_on_constant(design) else []
     for values in np.delete(data.X, question.target.columns, axis=1).T:
-        for rows in (category == each for each in np.unique(category) if question.conditions_on_constant(design)):
+        for rows in by_category:
             distinct, places = np.unique(values[rows], return_inverse=True)
             values[rows] -= distinct[np.bincount(places, subjects[rows]).argmax()]  # the commonest
         if not 1 < len(carriers := np.flatnonzero(values)) <= math.log2(_MOST_OUTCOMES) or not np.ptp(values[carriers]):

@@ -9,7 +9,7 @@ Fitted probabilities lie too near to the data, so a fitted variance p(1 − p) i
 which is the subject's leverage. The draws are spread out to make up for the mean of h, weighted by what each subject
 adds to the variance of T.
 
-The score test ranks these by the score. If the terms have a coefficient for each of some cells, the probability test
+The score test ranks draws by the score. If the terms have a coefficient for each of some cells, the probability test
 ranks by the product over the cells of the probabilities of their counts, each rounded after the same regression.
 """
 
@@ -38,7 +38,7 @@ from .tables import affordable_draws, with_share_of_draws
 _BATCH = 4096
 _TIE = 1e-7  # of a score or a log-probability: far above their rounding, and far below any sampling error
 _INDEPENDENT = 1e-8  # an eigenvalue this small, among those of at most 1, is rounding
-_MOST_CELLS = 2000
+_MOST_CELLS = 2000  # each needs a dense column, so more are ranked by the score
 _MOST_LEVERAGE = 0.5  # beyond this the first-order correction would exaggerate
 
 FROM_FIT = Note(
@@ -60,6 +60,7 @@ class DrawsFromFit(Tests):
             raise CannotAnswer("there is no null fit to draw from")
         self._null = converged(self._problem.fit_null(job))
         self._means, self._variances = self._problem.moments(self._null.theta)
+        self._residuals = residuals(self._problem, self._variances)  # of the columns of interest
 
     def test(self, job: Job, kind: str) -> RawTest:
         problem, data, df = self._problem, self._problem.likelihood.data, self._problem.df
@@ -89,12 +90,12 @@ class DrawsFromFit(Tests):
     def _spread(self, codes: Ints | None) -> float:
         """The factor 1 / √(1 − h) by which the draws are spread out, given the strata whose totals they keep."""
         problem, data, variances = self._problem, self._problem.likelihood.data, self._variances
-        left, nuisance = residuals(problem, variances), problem.columns[:, : -problem.df]
+        left, nuisance = self._residuals, problem.columns[:, : -problem.df]
         if codes is not None:
             marks = csr_array((variances, (codes, np.arange(len(codes)))))
             nuisance = nuisance - np.asarray(marks @ nuisance)[codes] / np.bincount(codes, variances)[codes, None]
         left, nuisance = left @ self._whitening(left), nuisance @ self._whitening(nuisance)
-        lost = 0.0
+        lost = 0.0  # h times the degrees of freedom. The fitted variance of a plain Poisson count has no such bias.
         if data.family.bounded:
             lost = (variances**2 / data.trials) @ ((left**2).sum(axis=1) * (nuisance**2).sum(axis=1))
         elif codes is not None:  # a stratum's counts are multinomial, and its subjects are its total
@@ -104,8 +105,7 @@ class DrawsFromFit(Tests):
 
     def _by_score(self) -> tuple[Floats, Callable[[Floats], Floats]]:
         """Some columns, and a function that says how much more extreme the changes in their sums make an outcome."""
-        problem = self._problem
-        left = residuals(problem, self._variances)
+        problem, left = self._problem, self._residuals
         whiten = self._whitening(left)
         observed = (problem.likelihood.data.events - self._means) @ left @ whiten
         in_steps = np.linalg.pinv(problem.scale * problem.steps[:, None]) if problem.steps.all() else None

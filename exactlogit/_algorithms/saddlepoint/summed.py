@@ -16,7 +16,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
 
 from exactlogit._algorithms.approximation import NOT_CONVERGED, converged, nearest
 from exactlogit._algorithms.base import CannotAnswer, RawTest
@@ -142,6 +141,8 @@ def _log_ratio(problem: RealProblem, job: Job, null: Point, simpler: LogCounts, 
 
 def _between(at: Floats, places: Floats, values: Floats, slopes: Floats) -> Floats:
     """Hermite's cubics, kept between the chord and the tangents. A cubic overshoots where one slope is steep."""
+    from scipy.interpolate import CubicHermiteSpline  # slow to import, and needed only here
+
     left, chord = np.minimum(places.searchsorted(at, "right"), len(places) - 1) - 1, np.interp(at, places, values)
     tangents = np.sort([values[k] + slopes[k] * (at - places[k]) for k in (left, left + 1)], axis=0)
     cubic = CubicHermiteSpline(places, values, slopes)(at)
