@@ -60,9 +60,8 @@ def find_grid(values: Floats, base: Ints | int, single: bool = False, size: floa
             grid = _reduced(units.astype(np.int64), base, scale)
             if np.abs(grid.integers).max() <= _MOST_DECIMAL_UNITS:
                 return grid
-            return _any_grid(
-                values, base, largest, noises[:1]
-            )  # the last digits are real, so they must not pass for noise
+            # The last digits are real, so they must not pass for noise.
+            return _any_grid(values, base, largest, noises[:1])
     return _any_grid(values, base, largest, noises)
 
 

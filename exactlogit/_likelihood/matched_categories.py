@@ -17,9 +17,9 @@ from .whitened import WhitenedLikelihood
 
 _FEWEST_STRATA = 5  # with fewer, their columns cost little and cause little bias
 _MOST_CATEGORIES = 32  # XL_MOST_CATEGORIES
-_MOST_SWAPS = 10**6
+_MOST_SWAPS = 10**6  # each takes two rows of the simpler model
 _QUICK_WORK = 1e7  # multiplications in one evaluation; more are made only if the strata's columns would take more
-_MOST_STATE_ENTRIES = 2**24
+_MOST_STATE_ENTRIES = 2**24  # numbers that the recursion holds for one stratum, which take about 130 MB
 
 
 def matched_categories(design: Design) -> WhitenedLikelihood | None:

@@ -116,9 +116,8 @@ class ColumnModels:
         named = {w: context[w] for w in words if not (w == name or w in data) or not is_vector(context[w])}
         self._modules = {word: value.__name__ for word, value in named.items() if isinstance(value, ModuleType)}
         self._objects = {word: value for word, value in named.items() if word not in self._modules}
-        made_up = (
-            np.arange(columns.rows, dtype=np.float64) % 2 * float(self._syntax.outcome.text != name)
-        )  # any model takes it
+        # Any model accepts this made-up column.
+        made_up = np.arange(columns.rows, dtype=np.float64) % 2 * float(self._syntax.outcome.text != name)
         with collected_warnings() as warnings:
             design = self._attempt(made_up)
         if isinstance(design, Design):

@@ -87,10 +87,8 @@ def _analyse(task: ScreenTask, design: Design, place: int, screen: Job) -> tuple
             while not _LARGE_WORK.acquire(timeout=WAIT_SECONDS):
                 screen.poll()
             stack.callback(_LARGE_WORK.release)
-            job, policy = (
-                stack.enter_context(screen.for_call(options)),
-                policy.started(),
-            )  # waiting takes no time of its own
+            # The wait does not count against this column's time, so its clock starts again.
+            job, policy = stack.enter_context(screen.for_call(options)), policy.started()
         warn_of(answer := engine.answer(work, request, policy, job))
     found = answer.value
     row: dict[str, Any] = dict(zip(("estimate", "lower", "upper"), found.numbers, strict=True))
